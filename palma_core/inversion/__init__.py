@@ -1,0 +1,1 @@
+"""From decays to distributions of the diffusion coefficient."""

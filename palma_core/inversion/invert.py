@@ -1,0 +1,74 @@
+"""`invert`: the one entrance to every method."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from palma_core.arrays import Floats
+from palma_core.inversion.decays import pose
+from palma_core.inversion.methods import METHODS, checked_options
+
+
+def invert(
+    b: ArrayLike,
+    y: ArrayLike,
+    method: str = "palma",
+    diffusion: ArrayLike | None = None,
+    noise: ArrayLike | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Recover the distribution of D behind each decay.
+
+    Args:
+        b: (rows,) in s/m², in any order; repeats are allowed.
+        y: (rows,) or (rows, columns).
+        method: the name of a method; `docs/methods.md` lists them and their `options`.
+        diffusion: the grid in m²/s; by default 256 logarithmic points over what `b` can see.
+        noise: a standard deviation in the units of `y`: one value, one for each row, one for
+            each column, or one for each point. By default it is estimated for each column.
+
+    Returns:
+        `distribution` (diffusion[, column]), which sums to the intensity at b = 0; `fit`, in the
+        order of the rows given; `noise`; `chi2`, the mean squared residual over the squared
+        noise; and `converged`. A column that cannot be solved, such as one that holds NaN, has
+        `converged` False and leaves the others as they are.
+    """
+    chosen = checked_options(method, options)
+    problem, order, usable = pose(b, y, diffusion, noise)
+    # A failing column shows as `converged` False; warnings would only repeat that, namelessly.
+    with np.errstate(all="ignore"):
+        solution = METHODS[method].solve(problem, chosen)
+        level = problem.noise if problem.stated_noise is None else problem.stated_noise
+
+    usable = usable & np.isfinite(solution.distribution).all(axis=1)
+    blank = ~usable | ~problem.decays.any(axis=1)
+    distribution = np.where(blank[:, None], 0.0, solution.distribution)
+    fit = distribution @ problem.kernel.T
+    chi2 = (((fit - problem.decays) * problem.weights) ** 2).sum(axis=1) / problem.rows / level**2
+    given_order = np.argsort(order)
+
+    def in_units(values: Floats) -> Floats:
+        return values.T * problem.scale
+
+    variables = {
+        "distribution": in_units(distribution),
+        "noise": in_units(level),
+        "chi2": np.where(usable, chi2, np.nan),
+        "converged": solution.converged & usable,
+        **{name: in_units(values) for name, values in solution.intensities.items()},
+        **{name: values.T for name, values in solution.parameters.items()},
+    }
+    result = xr.Dataset(
+        {
+            "fit": (("row", "column"), in_units(fit)[given_order]),
+            **{name: (("diffusion", "column")[-v.ndim :], v) for name, v in variables.items()},
+        },
+        coords={
+            "diffusion": ("diffusion", problem.diffusion, {"units": "m2/s"}),
+            "b": ("row", problem.b[given_order], {"units": "s/m2"}),
+        },
+        attrs={"method": method},
+    )
+    return result.isel(column=0) if np.ndim(y) == 1 else result

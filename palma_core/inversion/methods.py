@@ -1,0 +1,34 @@
+"""The registry of inversion methods. A new method is one file and one line here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import ValidationError
+
+from palma_core.inversion import palma
+from palma_core.inversion.options import Options
+from palma_core.inversion.problem import Problem, Solution
+from palma_core.validation import describe
+
+
+@dataclass(frozen=True)
+class Method:
+    solve: Callable[[Problem, Any], Solution]
+    options: type[Options]
+
+
+METHODS = {
+    "palma": Method(palma.solve, palma.PalmaOptions),
+}
+
+
+def checked_options(method: str, options: Mapping[str, Any]) -> Options:
+    """The options of `method` with its defaults filled in. Raises ValueError on a wrong one."""
+    if method not in METHODS:
+        raise ValueError(f"There is no method {method!r}. Choose from: {', '.join(METHODS)}.")
+    model = METHODS[method].options
+    try:
+        return model(**options)
+    except ValidationError as error:
+        raise ValueError(f"Method {method!r}: {describe(error, model)}") from None

@@ -1,0 +1,116 @@
+"""A batch of decays and their kernel, reduced to the few directions that carry information."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from palma_core.arrays import Floats, Integers, Mask
+
+_NEGLIGIBLE_SIGNAL = 0.03  # of the noise: a direction that no distribution can fill more is dropped
+_NUMERICAL_RANK = 1e-10
+_RANK_STEP = 4
+_BATCH = 512  # decays whose work arrays fit in the processor's cache
+
+
+@dataclass(frozen=True)
+class Projection:
+    """For decay j, ‖H·x − y‖² = ‖mixing[j] @ matrix @ x − targets[j]‖² + unreachable[j].
+
+    `mixing` is None, the identity, unless the decays weight their rows differently.
+    """
+
+    members: Integers  # (decays,) positions in the whole problem
+    matrix: Floats  # (rank, grid)
+    targets: Floats  # (decays, rank)
+    unreachable: Floats  # (decays,)
+    mixing: Floats | None  # (decays, rank, rank)
+    _products: list[tuple[Floats, Integers]] = field(default_factory=list, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def take(self, chosen: Integers | Mask) -> Self:
+        """The same projection for some of its decays."""
+        return replace(
+            self,
+            members=self.members[chosen],
+            targets=self.targets[chosen],
+            unreachable=self.unreachable[chosen],
+            mixing=None if self.mixing is None else self.mixing[chosen],
+        )
+
+    def forward(self, distributions: Floats) -> Floats:
+        """(decays, grid) to (decays, rank)."""
+        image = distributions @ self.matrix.T
+        return image if self.mixing is None else np.einsum("nij,nj->ni", self.mixing, image)
+
+    def adjoint(self, vectors: Floats) -> Floats:
+        """(decays, rank) to (decays, grid)."""
+        if self.mixing is not None:
+            vectors = np.einsum("nij,ni->nj", self.mixing, vectors)
+        return vectors @ self.matrix
+
+    def gram(self, weights: Floats) -> Floats:
+        """A·diag(weights[j])·Aᵀ for every decay j, from one matrix product."""
+        if not self._products:
+            rows, columns = np.triu_indices(len(self.matrix))
+            position = np.zeros((len(self.matrix),) * 2, dtype=int)
+            position[rows, columns] = position[columns, rows] = np.arange(len(rows))
+            self._products.append(((self.matrix[rows] * self.matrix[columns]).T, position))
+        products, position = self._products[0]
+        gram = (weights @ products).take(position, axis=1)
+        return gram if self.mixing is None else self.mixing @ gram @ self.mixing.swapaxes(1, 2)
+
+    def columns(self, slots: Integers) -> Floats:
+        """The kernel at grid points (slots, decays), as (slots, rank, decays). Past the end: 0."""
+        chosen = np.pad(self.matrix, ((0, 0), (0, 1))).take(slots, axis=1)
+        if self.mixing is None:
+            return chosen.swapaxes(0, 1)
+        return (self.mixing @ chosen.transpose(2, 0, 1)).transpose(2, 1, 0)
+
+
+def project(kernel: Floats, decays: Floats, weights: Floats) -> list[Projection]:
+    """Split `decays` (decays, rows), scaled to about 1, into batches of equal rank.
+
+    `weights` multiplies the rows: shape (1, rows) for all decays alike, else one line for each.
+    A noisy decay needs fewer directions. Its rank depends on that decay alone, so the answer
+    does not change with the company that it is solved in.
+    """
+    shared = len(weights) == 1
+    left, singular, right = np.linalg.svd(weights.T * kernel if shared else kernel, False)
+    matrix = singular[:, None] * right
+    reach = np.abs(matrix).max(axis=1)
+    full_rank = max(int(np.count_nonzero(reach > _NUMERICAL_RANK)), 1)
+    left, reach = left[:, :full_rank], reach[:full_rank]
+
+    weighted = decays * weights
+    if shared:
+        mixing = None
+        targets = weighted @ left
+        outside = weighted - targets @ left.T
+    else:
+        bases, mixing = np.linalg.qr(weights[:, :, None] * left)
+        targets = np.einsum("nm,nmr->nr", weighted, bases)
+        outside = weighted - np.einsum("nr,nmr->nm", targets, bases)
+
+    energy = np.column_stack([targets**2, np.einsum("nm,nm->n", outside, outside)])
+    beyond = np.cumsum(energy[:, ::-1], axis=1)[:, ::-1]  # beyond[:, k]: what rank k leaves out
+    rows = np.count_nonzero(weights, axis=1)[:, None]
+    noise = np.sqrt(beyond[:, :-1] / np.maximum(rows - np.arange(full_rank), 1))
+    needed = np.count_nonzero(reach > _NEGLIGIBLE_SIGNAL * noise, axis=1)
+    ranks = np.clip(-(-needed // _RANK_STEP) * _RANK_STEP, _RANK_STEP, None).clip(max=full_rank)
+
+    projections = []
+    for rank in np.unique(ranks):
+        group = np.flatnonzero(ranks == rank)
+        whole = Projection(
+            group,
+            matrix[:rank],
+            targets[group, :rank],
+            beyond[group, rank],
+            None if mixing is None else mixing[group, :rank, :rank],
+        )
+        batches = np.array_split(np.arange(len(group)), -(-len(group) // _BATCH))
+        projections += [whole.take(batch) for batch in batches]
+    return projections

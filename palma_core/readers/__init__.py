@@ -1,0 +1,1 @@
+"""From spectrometer files to experiments."""

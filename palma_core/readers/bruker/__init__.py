@@ -1,0 +1,1 @@
+"""Bruker TopSpin experiment directories."""

@@ -1,0 +1,46 @@
+"""The audit trail, audita.txt: when a run began and ended, and whether it was stopped."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from palma_core.text import read_optional
+
+_STAMP = r"(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?) ([+-]\d{4})"
+
+
+@dataclass(frozen=True)
+class Audit:
+    started: datetime | None = None
+    ended: datetime | None = None
+    running: bool = False
+    stopped: bool = False
+
+
+def read_audit(folder: Path) -> Audit:
+    """What the last acquisition entry says. The entries after it are processing steps."""
+    entries = re.split(r"^\(\s*\d+,", read_optional(folder / "audita.txt"), flags=re.MULTILINE)
+    marks = ("started at", "acquisition in progress", "terminated by")
+    found = [n for n, entry in enumerate(entries) if any(mark in entry for mark in marks)]
+    if not found:
+        return Audit()
+    begun = next((n for n in reversed(found) if "started at" in entries[n]), found[-1])
+    entry, last = entries[begun], entries[found[-1]]
+    stopped = "terminated by" in last
+    closed = stopped or "finished successfully" in last or "completed at" in last
+    running = "acquisition in progress" in last and not closed
+    return Audit(
+        started=_stamp(rf"started at {_STAMP}", entry),
+        ended=None if running else _stamp(rf"^\s*<{_STAMP}", entry),
+        running=running,
+        stopped=stopped,
+    )
+
+
+def _stamp(pattern: str, entry: str) -> datetime | None:
+    found = re.search(pattern, entry)
+    try:
+        return datetime.fromisoformat(found[1] + found[2]) if found else None
+    except ValueError:
+        return None

@@ -1,0 +1,57 @@
+"""The one place where text files are decoded, however they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+from palma_core.limits import MAX_TEXT_BYTES, checked_size
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+def read_text(file: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """The file's text, with plain line feeds and no byte-order mark."""
+    checked_size(file, limit)
+    text = _decode(file.read_bytes()).replace("\ufeff", "").rstrip("\x1a\x00")
+    return re.sub(r"\r\r?\n?", "\n", text)
+
+
+def read_optional(file: Path) -> str:
+    """As `read_text`, but a missing file is empty."""
+    return read_text(file) if file.is_file() else ""
+
+
+def parse_number(text: str, decimal_comma: bool = False) -> float | None:
+    """The finite number that `text` spells, or None."""
+    text = text.strip().replace("\u2212", "-")
+    if decimal_comma:
+        text = text.replace(",", ".")
+    if not _NUMBER.fullmatch(text):
+        return None
+    value = float(text)
+    return value if abs(value) < float("inf") else None
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding, errors="replace")
+    head = raw[:200]
+    for zeros, others, encoding in (
+        (head[1::2], head[::2], "utf-16-le"),
+        (head[::2], head[1::2], "utf-16-be"),
+    ):
+        if zeros.count(0) > len(zeros) / 2 > others.count(0):
+            return raw.decode(encoding, errors="replace")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # The code page is unknown, but it only affects names: digits are the same in all of them.
+        return raw.decode("cp1252", errors="replace")
