@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 from palma_core.errors import InputError
 
 if TYPE_CHECKING:
+    from palma_core.analysis.characterize import characterize
     from palma_core.inversion.invert import invert
     from palma_core.readers.read import read
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "__version__", "invert", "read"]
+__all__ = ["InputError", "__version__", "characterize", "invert", "read"]
 
 # Loaded on first use, so that `palma --help` need not wait for numpy and xarray.
-_HOMES = {"invert": "inversion.invert", "read": "readers.read"}
+_HOMES = {"characterize": "analysis.characterize", "invert": "inversion.invert", "read": "readers.read"}
 
 
 def __getattr__(name: str) -> Any:

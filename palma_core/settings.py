@@ -12,6 +12,7 @@ from pydantic import (
     ConfigDict,
     Field,
     PositiveFloat,
+    PositiveInt,
     ValidationError,
     field_validator,
     model_validator,
@@ -22,6 +23,8 @@ from palma_core.validation import describe
 
 Family = Literal["monopolar", "bipolar", "oneshot", "double-monopolar", "double-bipolar"]
 FAMILIES: tuple[Family, ...] = get_args(Family)
+Shape = Literal["auto", "log-normal", "gamma", "schulz-zimm", "model-free"]
+DEFAULT_NU = 0.55
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
 
 
@@ -58,6 +61,10 @@ class ReadSettings(Model):
     big_delta: Seconds | None = None
     tau: Seconds | None = None
     nucleus: str | None = None
+    max_gradient: PositiveFloat | None = None  # G/cm at 100 %, where no file gives it
+    b_unit: str | None = None  # of a table whose header does not say
+    processed: bool = False  # Bruker: take the operator's 2rr instead of ser
+    row_time: Annotated[Seconds, Field(gt=0)] | None = None  # where the files hold no times
 
     @field_validator("delta", "big_delta", "tau")
     @classmethod
@@ -71,13 +78,21 @@ class PreprocessSettings(Model):
     """None means automatic."""
 
     line_broadening: float | None = Field(None, ge=0)  # Hz
-    zero_fill: int = Field(2, ge=1, le=8)
+    zero_fill: int | None = Field(None, ge=1, le=8)
     phase0: float | None = None  # degrees, at the centre of the spectrum
     phase1: float | None = None  # degrees, across its width
     baseline: bool = True
     baseline_degree: int | None = Field(None, ge=0, le=20)
     baseline_ranges: tuple[Range, ...] = ()  # ppm that hold no signal
+    operator_phase: bool = False  # Bruker: PHC0 and PHC1 of the operator's processing
+    align: bool = True  # row-to-row correction
+    deconvolve: Range | None = None  # ppm of a singlet for reference deconvolution
+    deconvolved_width: PositiveFloat | None = None  # Hz
+    reference_ppm: float | None = None  # the tallest line within `reference_within` is put here
+    reference_within: PositiveFloat = 0.3
     ppm_shift: float = 0.0
+    exclude_rows: tuple[PositiveInt, ...] = ()  # counted from 1
+    exclude: tuple[Range, ...] = ()  # ppm, such as the solvent's
     noise: PositiveFloat | None = None
     threshold: PositiveFloat = 10.0  # signal-to-noise ratio from which a column is inverted
     columns: tuple[Range, ...] = ()  # ppm to which inversion is confined
@@ -104,11 +119,66 @@ class InversionSettings(Model):
         return self
 
 
+class Calibration(Model):
+    """What a probe's gradient really does."""
+
+    gradient_scale: float = Field(1.0, gt=0.01, lt=100)  # true over nominal
+    nonuniformity: tuple[float, ...] = Field((), max_length=4)  # c₁ to c₄
+
+    @field_validator("nonuniformity")
+    @classmethod
+    def _starts_near_one(cls, series: tuple[float, ...]) -> tuple[float, ...]:
+        if series and not 0.1 < series[0] < 10:
+            raise ValueError("the first coefficient must be near 1")
+        return series
+
+
+class MolarMassSettings(Model):
+    law: Annotated[Literal["power", "universal", "segwe"] | None, AnyCase] = None
+    prefactor: PositiveFloat | None = None  # K in D = K·M^−ν, with D in m²/s and M in g/mol
+    standards: tuple[tuple[PositiveFloat, PositiveFloat], ...] = ()  # (M, D)
+    viscosity: PositiveFloat | None = None  # mPa·s
+    solvent_mass: PositiveFloat | None = None  # g/mol
+    temperature: float | None = Field(None, gt=100)  # K; by default the experiment's
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.standards and len({mass for mass, _ in self.standards}) < 2:
+            raise ValueError("standards needs two or more pairs [M, D] of different mass")
+        if self.law == "power" and not (self.prefactor or self.standards):
+            raise ValueError("the power law needs a prefactor, or standards")
+        if self.law in ("universal", "segwe") and not self.viscosity:
+            raise ValueError(f"the law {self.law!r} needs the solvent's viscosity in mPa·s")
+        if self.law == "segwe" and not self.solvent_mass:
+            raise ValueError("the law 'segwe' needs solvent_mass in g/mol")
+        return self
+
+
+class AnalysisSettings(Model):
+    nu: float = Field(DEFAULT_NU, ge=0.2, le=1.5)  # D ∝ M^−ν
+    shape: Annotated[Shape, AnyCase] = "auto"
+    species: bool = True
+    end_group: tuple[str, str] | None = None  # regions: the whole chain, and its end
+    reference: str | None = None  # the region of a small molecule that tracks the viscosity
+    reference_diffusion: PositiveFloat | None = None  # its D where the mass law holds
+
+
+class KineticsSettings(Model):
+    frame: int | None = Field(None, ge=4)  # rows
+    step: PositiveInt | None = None
+    joint: bool = False
+    order: Literal[0, 1, 2] = 1
+
+
 class Settings(Model):
     read: ReadSettings = ReadSettings()
+    calibration: Calibration = Calibration()
     preprocess: PreprocessSettings = PreprocessSettings()
     inversion: InversionSettings = Field(default_factory=InversionSettings)
     regions: dict[str, Range] = {}  # name: ppm limits; none means automatic
+    analysis: AnalysisSettings = AnalysisSettings()
+    molar_mass: MolarMassSettings = MolarMassSettings()
+    kinetics: KineticsSettings = KineticsSettings()
 
 
 M = TypeVar("M", bound=BaseModel)

@@ -1,15 +1,21 @@
 """Checks a caller's b, y and noise, and puts them in the form that the solvers expect."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from palma_core.arrays import Floats, Integers, Mask
-from palma_core.inversion.kernel import attenuation, default_grid
+from palma_core.inversion.kernel import Attenuation, default_grid
 from palma_core.inversion.problem import Problem
 
 
 def pose(
-    b: ArrayLike, y: ArrayLike, diffusion: ArrayLike | None, noise: ArrayLike | None
+    b: ArrayLike,
+    y: ArrayLike,
+    diffusion: ArrayLike | None = None,
+    noise: ArrayLike | None = None,
+    nonuniformity: Sequence[float] = (),
 ) -> tuple[Problem, Integers, Mask]:
     """The problem, the order in which it holds the rows, and which columns were usable."""
     b = _checked_b(b)
@@ -31,9 +37,8 @@ def pose(
     decays[~usable] = 0.0
     scale = _first_point(b, decays, weights)
     problem = Problem(
-        b=b,
+        attenuation=Attenuation(b, _checked_series(nonuniformity)),
         diffusion=grid,
-        kernel=attenuation(b, grid),
         decays=decays / scale[:, None],
         weights=weights,
         scale=scale,
@@ -56,6 +61,13 @@ def _checked_grid(values: ArrayLike) -> Floats:
     if grid.ndim != 1 or len(grid) < 2 or not (np.isfinite(grid) & (grid > 0)).all():
         raise ValueError("diffusion must be a list of two or more finite values > 0, in m²/s.")
     return grid
+
+
+def _checked_series(values: Sequence[float]) -> tuple[float, ...]:
+    series = tuple(map(float, values))
+    if series and not (np.isfinite(series).all() and series[0] > 0):
+        raise ValueError("nonuniformity must be finite coefficients c₁, c₂, ... with c₁ near 1.")
+    return series
 
 
 def _weights(noise: ArrayLike | None, order: Integers, columns: int) -> tuple[Floats, Floats | None]:

@@ -1,5 +1,6 @@
 """`invert`: the one entrance to every method."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ def invert(
     method: str = "palma",
     diffusion: ArrayLike | None = None,
     noise: ArrayLike | None = None,
+    *,
+    nonuniformity: Sequence[float] = (),
     **options: Any,
 ) -> xr.Dataset:
     """Recover the distribution of D behind each decay.
@@ -28,6 +31,7 @@ def invert(
         diffusion: the grid in m²/s; by default 256 logarithmic points over what `b` can see.
         noise: a standard deviation in the units of `y`: one value, one for each row, one for
             each column, or one for each point. By default it is estimated for each column.
+        nonuniformity: a probe's c₁, c₂, ..., which turn exp(−b·D) into exp(−Σ cₙ(b·D)ⁿ).
 
     Returns:
         `distribution` (diffusion[, column]), which sums to the intensity at b = 0; `fit`, in the
@@ -36,16 +40,17 @@ def invert(
         `converged` False and leaves the others as they are.
     """
     chosen = checked_options(method, options)
-    problem, order, usable = pose(b, y, diffusion, noise)
+    problem, order, usable = pose(b, y, diffusion, noise, nonuniformity)
     # A failing column shows as `converged` False; warnings would only repeat that, namelessly.
     with np.errstate(all="ignore"):
         solution = METHODS[method].solve(problem, chosen)
-        level = problem.noise if problem.stated_noise is None else problem.stated_noise
+        level = problem.stated_noise if problem.stated_noise is not None else solution.noise
+        level = problem.noise if level is None else level
 
     usable = usable & np.isfinite(solution.distribution).all(axis=1)
     blank = ~usable | ~problem.decays.any(axis=1)
     distribution = np.where(blank[:, None], 0.0, solution.distribution)
-    fit = distribution @ problem.kernel.T
+    fit = distribution @ problem.kernel.T if solution.fit is None else solution.fit * ~blank[:, None]
     chi2 = (((fit - problem.decays) * problem.weights) ** 2).sum(axis=1) / problem.rows / level**2
     given_order = np.argsort(order)
 
@@ -53,7 +58,6 @@ def invert(
         return values.T * problem.scale
 
     variables = {
-        "distribution": in_units(distribution),
         "noise": in_units(level),
         "chi2": np.where(usable, chi2, np.nan),
         "converged": solution.converged & usable,
@@ -62,12 +66,13 @@ def invert(
     }
     result = xr.Dataset(
         {
+            "distribution": (("diffusion", "column"), in_units(distribution)),
             "fit": (("row", "column"), in_units(fit)[given_order]),
-            **{name: (("diffusion", "column")[-v.ndim :], v) for name, v in variables.items()},
+            **{name: ((solution.second_axis, "column")[-v.ndim :], v) for name, v in variables.items()},
         },
         coords={
             "diffusion": ("diffusion", problem.diffusion, {"units": "m2/s"}),
-            "b": ("row", problem.b[given_order], {"units": "s/m2"}),
+            "b": ("row", problem.attenuation.b[given_order], {"units": "s/m2"}),
         },
         attrs={"method": method},
     )

@@ -1,18 +1,46 @@
 """The forward model: how much of each diffusion coefficient's signal survives each b."""
 
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import Self
 
-from palma_core.arrays import Floats
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from palma_core.arrays import Floats, Integers, Mask
 
 GRID_POINTS = 256
 _SLOWEST_DECAY = 0.02  # b·D at the last row: anything slower looks constant
 _FASTEST_DECAY = 5.0  # b·D at the second row: anything faster shows in one row at most
 _WIDEST_RANGE = 1e7
+_SERIES_HOLDS_TO = 9.0  # b·D; a probe's series is fitted no further, and diverges beyond
+_DEEPEST = 200.0  # exponents beyond this only make slow subnormal numbers
 
 
-def attenuation(b: Floats, diffusion: Floats) -> Floats:
-    """The matrix H[m, n] = exp(−b[m]·D[n])."""
-    return np.exp(-np.multiply.outer(b, diffusion))
+@dataclass(frozen=True)
+class Attenuation:
+    """exp(−b·D), or exp(−Σ cₙ(b·D)ⁿ) in a probe whose gradient is not uniform."""
+
+    b: Floats
+    nonuniformity: tuple[float, ...] = ()  # c₁, c₂, ...
+
+    def __call__(self, diffusion: Floats) -> Floats:
+        """The surviving fraction, with the rows as a new last axis."""
+        exponent = np.multiply.outer(diffusion, self.b)
+        if self.nonuniformity:
+            exponent = _series(exponent, self.nonuniformity)
+        return np.exp(-np.minimum(exponent, _DEEPEST))
+
+    def take(self, rows: Integers | Mask | slice) -> Self:
+        return replace(self, b=self.b[rows])
+
+
+def _series(product: Floats, coefficients: tuple[float, ...]) -> Floats:
+    """The power series, continued by its tangent where it stops being a decay."""
+    series = Polynomial([0.0, *coefficients])
+    slope = series.deriv()
+    probe = np.linspace(0, _SERIES_HOLDS_TO, 91)
+    end = probe[np.logical_and.accumulate(slope(probe) >= 0.25 * slope(0))][-1]
+    return series(np.minimum(product, end)) + slope(end) * np.maximum(product - end, 0)
 
 
 def visible_range(b: Floats) -> tuple[float, float]:
@@ -22,6 +50,6 @@ def visible_range(b: Floats) -> tuple[float, float]:
     return float(lowest), float(min(_FASTEST_DECAY / distinct[1], lowest * _WIDEST_RANGE))
 
 
-def default_grid(b: Floats) -> Floats:
+def default_grid(b: Floats, points: int = GRID_POINTS) -> Floats:
     """Logarithmic points over the range that `b` can see."""
-    return np.geomspace(*visible_range(b), GRID_POINTS)
+    return np.geomspace(*visible_range(b), points)

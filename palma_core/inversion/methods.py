@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from palma_core.inversion import palma
+from palma_core.inversion import bayes, exponentials, palma, smooth
 from palma_core.inversion.options import Options
 from palma_core.inversion.problem import Problem, Solution
 from palma_core.validation import describe
@@ -20,6 +20,10 @@ class Method:
 
 METHODS = {
     "palma": Method(palma.solve, palma.PalmaOptions),
+    "smooth": Method(smooth.solve, Options),
+    "bayes": Method(bayes.solve, Options),
+    "mono": Method(exponentials.solve_mono, Options),
+    "multi": Method(exponentials.solve_multi, exponentials.MultiOptions),
 }
 
 

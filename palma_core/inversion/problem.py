@@ -1,11 +1,13 @@
 """What every inversion method is given, and what it hands back."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from palma_core.arrays import Floats, Mask
+from palma_core.arrays import Floats, Integers, Mask
+from palma_core.inversion.kernel import Attenuation
 from palma_core.inversion.nnls import fit_nonnegative
 from palma_core.inversion.projection import Projection, project
 
@@ -16,9 +18,8 @@ NOISE_FLOOR = 1e-7  # of the first point: noiseless input still needs room for r
 class Problem:
     """Finite decays, each divided by its first point, with rows in order of rising b."""
 
-    b: Floats  # (rows,)
+    attenuation: Attenuation
     diffusion: Floats  # (grid,)
-    kernel: Floats  # (rows, grid)
     decays: Floats  # (decays, rows)
     weights: Floats  # (1 or decays, rows): they even out the noise; 0 leaves a row out
     scale: Floats  # (decays,) what each decay was divided by
@@ -34,9 +35,38 @@ class Problem:
         return np.broadcast_to(np.asarray(value, dtype=float), len(self))
 
     @cached_property
+    def kernel(self) -> Floats:
+        """H, (rows, grid)."""
+        return self.attenuation(self.diffusion).T
+
+    @cached_property
     def rows(self) -> Floats:
         """How many rows each decay uses."""
         return np.broadcast_to(np.count_nonzero(self.weights, axis=1), len(self)).astype(float)
+
+    @property
+    def b_scale(self) -> float:
+        """D times this is of order 1."""
+        return float(self.attenuation.b.max())
+
+    def misfit(self, model: Floats, which: Integers) -> Floats:
+        """The weighted residuals of `model`, (n, rows), against the decays `which`."""
+        weights = self.weights if len(self.weights) == 1 else self.weights[which]
+        return (model - self.decays[which]) * weights
+
+    def scatter(self, cost: Floats, parameters: int | Integers) -> Floats:
+        """The noise that a fit's squared residual implies, and no less than the stated noise."""
+        implied = np.sqrt(cost / np.maximum(self.rows - parameters, 1)).clip(min=NOISE_FLOOR)
+        return implied if self.stated_noise is None else np.maximum(implied, self.stated_noise)
+
+    def take(self, chosen: Integers) -> Self:
+        return replace(
+            self,
+            decays=self.decays[chosen],
+            weights=self.weights if len(self.weights) == 1 else self.weights[chosen],
+            scale=self.scale[chosen],
+            stated_noise=None if self.stated_noise is None else self.stated_noise[chosen],
+        )
 
     @cached_property
     def projections(self) -> list[Projection]:
@@ -58,9 +88,7 @@ class Problem:
         On strong real lines, instrumental errors are far above the thermal noise.
         """
         amplitudes, squared_residual = self.best_fit
-        freedom = np.maximum(self.rows - np.count_nonzero(amplitudes, axis=1), 1)
-        implied = np.sqrt(squared_residual / freedom).clip(min=NOISE_FLOOR)
-        return implied if self.stated_noise is None else np.maximum(implied, self.stated_noise)
+        return self.scatter(squared_residual, np.count_nonzero(amplitudes, axis=1))
 
 
 @dataclass(frozen=True)
@@ -69,6 +97,9 @@ class Solution:
 
     distribution: Floats  # (decays, grid)
     converged: Mask  # (decays,)
-    # Further results, each (decays,) or (decays, grid).
+    noise: Floats | None = None  # (decays,) if the method judges it otherwise than `Problem.noise`
+    fit: Floats | None = None  # (decays, rows) if the distribution only pictures the model
+    # Further results, each (decays,) or (decays, second_axis).
     intensities: dict[str, Floats] = field(default_factory=dict)  # in the units of y
-    parameters: dict[str, Floats] = field(default_factory=dict)  # independent of those units
+    parameters: dict[str, Any] = field(default_factory=dict)  # independent of those units
+    second_axis: str = "diffusion"

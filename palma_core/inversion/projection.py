@@ -45,6 +45,12 @@ class Projection:
         image = distributions @ self.matrix.T
         return image if self.mixing is None else np.einsum("nij,nj->ni", self.mixing, image)
 
+    def forward_stack(self, distributions: Floats) -> Floats:
+        """(decays, any, grid) to (decays, any, rank)."""
+        image = distributions.reshape(-1, self.matrix.shape[1]) @ self.matrix.T
+        image = image.reshape(*distributions.shape[:2], -1)
+        return image if self.mixing is None else image @ self.mixing.swapaxes(1, 2)
+
     def adjoint(self, vectors: Floats) -> Floats:
         """(decays, rank) to (decays, grid)."""
         if self.mixing is not None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -12,7 +12,9 @@ import numpy as np
 from palma_core.arrays import Complexes, Floats, Integers
 from palma_core.flags import Flag
 
-_BLOCK_POINTS = 2**21  # a long series is never in memory at once
+_BLOCK_POINTS = 2**20  # a long series is never in memory at once
+_SERIES_ROWS = 64
+_SERIES_REPEATS = 3
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,21 @@ class Fids:
     reference_mhz: float  # the frequency of 0 ppm
     centre_ppm: float
     delay: float = 0.0  # points by which the digital filter makes the signal start late
+    operator_phase: tuple[float, float] | None = None  # as `phase0` and `phase1` of the settings
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Rows that come as real spectra already, or as a table of decays."""
+
+    load: Callable[[Integers], Floats]
+    ppm: Floats  # rising; named columns are numbered from 1
+    continuous: bool  # a whole spectrum, with a baseline and noise to measure
+    names: tuple[str, ...] = ()
+
+    @property
+    def points(self) -> int:
+        return len(self.ppm)
 
 
 @dataclass(frozen=True)
@@ -48,29 +65,38 @@ class Description:
 class Experiment:
     source: Path
     b: Floats  # (rows,) s/m²
-    signal: Fids
+    signal: Fids | Traces
     description: Description
     derivation: dict[str, str]  # how b was obtained, as labelled lines for people
     gradient: Floats | None = None  # (rows,) T/m, with the shape factor in it
     elapsed: Floats | None = None  # (rows,) s from `description.started` to each row's middle
     flags: list[Flag] = field(default_factory=list)
+    planned_b: Floats | None = None  # all rows of the plan, if fewer were acquired
+    running: bool = False  # more rows are on their way
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the same gradients come round again and again, as in a p-DOSY run."""
+        return repeats_gradients(self.b if self.planned_b is None else self.planned_b)
 
     @property
     def start(self) -> datetime | None:
         started = self.description.started
         return datetime.fromisoformat(started) if started else None
 
-    def blocks(self) -> Iterator[Integers]:
-        """All row numbers, in runs that are small enough to load together."""
-        size = max(_BLOCK_POINTS // self.signal.points, 1)
-        for first in range(0, len(self.b), size):
-            yield np.arange(first, min(first + size, len(self.b)))
+    def blocks(self, rows: Integers) -> list[Integers]:
+        """`rows`, in runs that are small enough to load together."""
+        return np.array_split(rows, -(-len(rows) * self.signal.points // _BLOCK_POINTS))
 
     def content_hash(self) -> str:
         """SHA-256 of what was read. It does not depend on the folder's name or on file dates."""
         axis = {key: value for key, value in vars(self.signal).items() if key != "load"}
         facts = [asdict(self.description), axis, self.flags, self.b, self.elapsed]
         digest = hashlib.sha256(json.dumps(facts, default=np.ndarray.tolist).encode())
-        for rows in self.blocks():
+        for rows in self.blocks(np.arange(len(self.b))):
             digest.update(np.ascontiguousarray(self.signal.load(rows)).data)
         return digest.hexdigest()
+
+
+def repeats_gradients(b: Floats) -> bool:
+    return len(b) >= max(_SERIES_ROWS, _SERIES_REPEATS * len(np.unique(b)))

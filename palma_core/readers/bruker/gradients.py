@@ -70,7 +70,10 @@ def _from_diff_xml(file: Path, given: ReadSettings) -> Schedule:
     _require_variation(file.parent, b)
     if given.delta or given.big_delta:
         raise InputError(file, "states b itself. To replace it, give --family with --delta and --big-delta.")
-    derivation = {"b": "as listed in diff.xml", "δ": f"{steps[0].get('d')} ms", "Δ": f"{steps[0].get('D')} ms"}
+    derivation = {"b": "as listed in diff.xml"}
+    for label, name in (("δ", "d"), ("Δ", "D")):
+        if milliseconds := parse_number(steps[0].get(name, "")):
+            derivation[label] = f"{milliseconds:g} ms"
     return Schedule(b, gradient * GAUSS_PER_CM, file.name, derivation)
 
 

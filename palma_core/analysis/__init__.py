@@ -1,0 +1,1 @@
+"""From decays to numbers with intervals: D, dispersity, molar mass, species and flags."""

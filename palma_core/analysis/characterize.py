@@ -1,0 +1,108 @@
+"""`characterize`: the mean and width of log D, and the dispersity, with honest intervals."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import fdtrc
+
+from palma_core.analysis.shapes import SHAPES, Family, fit_shape
+from palma_core.analysis.statistics import Estimate, coverage_factor, statistics
+from palma_core.arrays import Floats, Mask
+from palma_core.inversion.decays import pose
+from palma_core.inversion.problem import Problem
+from palma_core.inversion.smooth import posteriors
+from palma_core.settings import DEFAULT_NU, Shape
+
+_PREFERENCE = 3.0  # χ² by which another shape must beat the log-normal
+_REJECTED = 0.01  # chance that a true shape fits as badly, against the best possible fit
+_FEWEST_ROWS = 4
+
+
+def characterize(
+    b: ArrayLike,
+    y: ArrayLike,
+    nu: float = DEFAULT_NU,
+    *,
+    noise: ArrayLike | None = None,
+    shape: Shape = "auto",
+    nonuniformity: Sequence[float] = (),
+) -> xr.Dataset:
+    """Sum up the distribution of D behind each decay.
+
+    Args:
+        b, y, noise, nonuniformity: as for `invert`.
+        nu: the exponent in D ∝ M^−ν; 0.5 to 0.6 for a polymer in a good solvent.
+        shape: "log-normal", "gamma", "schulz-zimm" or "model-free". "auto" takes the best of the
+            first three, and the last when none of them fits.
+
+    Returns:
+        `log10_D` and `sigma_log10`, the mean and standard deviation of log10 D; `dispersity`,
+        Mw/Mn; and `intensity`, at b = 0. Each has `<name>_low` and `<name>_high` for its 95 %
+        interval, which allows for a somewhat different shape. `shape` says which was used.
+        A column without a positive signal gives NaN.
+    """
+    if not 0 < nu < np.inf:
+        raise ValueError(f"nu is {nu}, but it must be above 0. For a polymer it is 0.5 to 0.6.")
+    if shape not in get_args(Shape):
+        raise ValueError(f"There is no shape {shape!r}. Choose from: {', '.join(get_args(Shape))}.")
+    problem, _, usable = pose(b, y, None, noise, nonuniformity)
+    if problem.rows.min() < _FEWEST_ROWS or len(np.unique(problem.attenuation.b)) < 3:
+        raise ValueError(f"A width needs {_FEWEST_ROWS} rows or more, at 3 or more different b.")
+    estimate, chosen = estimate_statistics(problem, nu, shape)
+    blank = ~usable | (estimate.value[:, 0] < 1e-6)
+    variables = {
+        name: ("column", np.where(blank, np.nan, values))
+        for name, values in estimate.reported(problem.scale).items()
+    }
+    result = xr.Dataset({**variables, "shape": ("column", chosen), "nu": nu}, attrs={"nu": nu})
+    return result.isel(column=0) if np.ndim(y) == 1 else result
+
+
+@np.errstate(all="ignore")
+def estimate_statistics(problem: Problem, nu: float, shape: Shape) -> tuple[Estimate, NDArray[np.str_]]:
+    """The statistics of each decay, and the name of the shape that gave them."""
+    if shape == "model-free":
+        return model_free(problem, nu), np.full(len(problem), shape)
+    names = SHAPES if shape == "auto" else (shape,)
+    fits = [fit_shape(problem, Family(names[0], nu, problem.b_scale))]
+    fits += [fit_shape(problem, Family(n, nu, problem.b_scale), fits[0].parameters) for n in names[1:]]
+    costs = np.array([fit.cost for fit in fits])
+    handicap = _PREFERENCE * (np.arange(len(fits)) > 0)[:, None]
+    best = (costs / problem.scatter(costs.min(axis=0), 3) ** 2 + handicap).argmin(axis=0)
+    pick = best, np.arange(len(best))
+    error = np.array([fit.error for fit in fits])[pick] * coverage_factor(problem.rows - 3)[:, None]
+    estimate = Estimate.around(np.array([fit.statistics for fit in fits])[pick], error)
+    chosen = np.array(names, dtype="U16")[best]
+
+    unfit = np.flatnonzero(rejected(problem, costs.min(axis=0))) if shape == "auto" else []
+    if len(unfit):
+        free = model_free(problem.take(np.asarray(unfit)), nu)
+        estimate.value[unfit], estimate.low[unfit], estimate.high[unfit] = free.value, free.low, free.high
+        chosen[unfit] = "model-free"
+    return estimate, chosen
+
+
+def rejected(problem: Problem, cost: Floats) -> Mask:
+    """Whether the best of all distributions fits significantly better than `cost`."""
+    amplitudes, least = problem.best_fit
+    used = np.count_nonzero(amplitudes, axis=1)
+    further, left = np.maximum(used - 2, 2), problem.rows - np.maximum(used, 4)
+    ratio = (cost - least).clip(min=0) / further / problem.noise.clip(min=1e-5) ** 2
+    return (left >= 2) & (fdtrc(further, np.maximum(left, 1), ratio) < _REJECTED)
+
+
+def model_free(problem: Problem, nu: float) -> Estimate:
+    """From the posterior of `smooth`."""
+    value, low, high = np.empty((3, len(problem), 6))
+    for members, posterior in posteriors(problem):
+        drawn = statistics(posterior.draws, posterior.grid, nu)
+        low[members], value[members], high[members] = posterior.quantiles(drawn, (0.025, 0.5, 0.975))
+        # There are few draws, and the noise is itself estimated: no narrower than t·sd.
+        variance = np.einsum("nd,nds->ns", posterior.weights, (drawn - value[members, None]) ** 2)
+        reach = np.sqrt(variance) * coverage_factor(problem.rows[members] - posterior.parameters)[:, None]
+        low[members] = np.minimum(low[members], value[members] - reach)
+        high[members] = np.maximum(high[members], value[members] + reach)
+    return Estimate(value, low, high)

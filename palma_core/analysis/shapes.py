@@ -1,0 +1,111 @@
+"""Two-parameter distributions of D: log-normal, gamma, and Schulz-Zimm (gamma in the mass).
+
+All three are the density exp((q·z − exp(q·z))/q²) of z = (ln D − μ)/σ, with q = 0, σ or −σ/ν.
+They are fitted by σ², on which the decay depends linearly even at zero width, so that a
+monodisperse sample gets an interval that starts at 1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from palma_core.analysis.statistics import MEAN, VARIANCE, statistics
+from palma_core.arrays import Floats, Integers
+from palma_core.inversion.exponentials import fit_exponentials
+from palma_core.inversion.kernel import Attenuation
+from palma_core.inversion.least_squares import Optimum, finite_differences, minimise
+from palma_core.inversion.problem import Problem
+
+SHAPES = ("log-normal", "gamma", "schulz-zimm")
+WIDEST_VARIANCE = 9.0
+_SKEWNESS, _KURTOSIS = 0.4, 0.8  # by how much real samples may depart from a shape
+_NORMAL_NODES = np.linspace(-6, 6, 25)
+_SKEWED_NODES = np.linspace(-10, 10, 41)
+
+
+@dataclass(frozen=True)
+class Family:
+    """Parameters are (..., 3): the intensity, μ = ln(D·b_scale), and σ²."""
+
+    name: str
+    nu: float
+    b_scale: float
+
+    def nodes(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """Amplitudes and their ln D, for quadrature."""
+        intensity, centre, variance = np.moveaxis(parameters[..., None], -2, 0)
+        width = np.sqrt(variance.clip(min=0))
+        if self.name == "log-normal":
+            z, density = _NORMAL_NODES, np.exp(-(_NORMAL_NODES**2) / 2)
+        else:
+            z, q = _SKEWED_NODES, np.maximum(width, 1e-5) * (1 if self.name == "gamma" else -1 / self.nu)
+            density = np.exp(((q * z - np.expm1((q * z).clip(max=30))) / q**2).clip(min=-200))
+        share = density / density.sum(axis=-1, keepdims=True)
+        return intensity * share, centre - np.log(self.b_scale) + width * z
+
+    def decays(self, parameters: Floats, attenuation: Attenuation) -> Floats:
+        weights, log_diffusion = self.nodes(parameters)
+        return (weights[:, None] @ attenuation(np.exp(log_diffusion)))[:, 0]
+
+    def statistics(self, parameters: Floats) -> tuple[Floats, Floats]:
+        """(n, 6), and their derivatives (n, 6, 3)."""
+
+        def of(values: Floats, _: Integers) -> Floats:
+            return statistics(*self.nodes(values), self.nu)
+
+        every = np.arange(len(parameters))
+        return of(parameters, every), finite_differences(of)(parameters, every).swapaxes(1, 2)
+
+
+@dataclass(frozen=True)
+class ShapeFit:
+    parameters: Floats  # (n, 3)
+    statistics: Floats  # (n, 6)
+    influence: Floats  # (n, 6, rows): the change in each for a unit change of each weighted row
+    cost: Floats  # (n,)
+    noise: Floats  # (n,)
+    shape_error: Floats  # (n, 6): from skewness and kurtosis that the data cannot rule out
+
+    @property
+    def error(self) -> Floats:
+        from_noise = np.linalg.norm(self.influence, axis=2) * self.noise[:, None]
+        return np.hypot(from_noise, self.shape_error)
+
+
+def fit_shape(problem: Problem, family: Family, start: Floats | None = None) -> ShapeFit:
+    if start is None:
+        mono = fit_exponentials(problem)
+        centre = np.log(mono.diffusion * family.b_scale)
+        start = np.hstack([mono.amplitude, centre, np.full_like(centre, 0.05)])
+    grid = np.log(problem.diffusion * family.b_scale)
+    bounds = np.array([1e-9, grid.min() - 5, 0]), np.array([1e6, grid.max() + 2, WIDEST_VARIANCE])
+
+    def residuals(values: Floats, which: Integers) -> Floats:
+        return problem.misfit(family.decays(values, problem.attenuation), which)
+
+    optimum = minimise(residuals, start, bounds)
+    found, derivatives = family.statistics(optimum.values)
+    influence, noise = derivatives @ optimum.influence, problem.scatter(optimum.cost, 3)
+    shape_error = _shape_error(problem, family, optimum, influence, noise)
+    return ShapeFit(optimum.values, found, influence, optimum.cost, noise, shape_error)
+
+
+def _shape_error(problem: Problem, family: Family, optimum: Optimum, influence: Floats, noise: Floats) -> Floats:
+    """How wrong each statistic may be because the true shape is not quite this one.
+
+    The shape is bent by the third and fourth Hermite polynomials. What the three parameters absorb
+    of a bend biases the statistics; what they cannot absorb lets the data limit it.
+    """
+    weights, log_diffusion = family.nodes(optimum.values)
+    plain = statistics(weights, log_diffusion, family.nu)
+    z = (log_diffusion - plain[:, MEAN, None]) / np.sqrt(plain[:, VARIANCE, None] + 1e-12)
+    z = z.clip(-5, 5)
+    bends = np.stack([_SKEWNESS * (z**3 - 3 * z) / 6, _KURTOSIS * (z**4 - 6 * z**2 + 3) / 24], axis=1)
+    bends *= weights[:, None]
+    seen = bends @ problem.attenuation(np.exp(log_diffusion)) * problem.weights[:, None]
+    true_change = statistics(weights[:, None] + 1e-4 * bends, log_diffusion[:, None], family.nu)
+    bias = seen @ influence.swapaxes(1, 2) - (true_change - plain[:, None]) / 1e-4
+    unabsorbed = (seen - seen @ optimum.influence.swapaxes(1, 2) @ optimum.jacobian) / noise[:, None, None]
+    precision = 1 + (unabsorbed**2).sum(axis=2)
+    pull = (unabsorbed @ (optimum.residual / noise[:, None])[:, :, None])[:, :, 0] / precision
+    return np.sqrt(np.einsum("nk,nks->ns", 1 / precision + pull**2, bias**2))

@@ -1,0 +1,34 @@
+"""The Bayesian DOSY transform: the probability of each D, if the column is one exponential.
+
+Sykora and Cobas, "Bayesian DOSY: a new approach to diffusion data processing" (2008). A line's
+width shows the uncertainty of its D. It says nothing about polydispersity.
+"""
+
+import numpy as np
+
+from palma_core.arrays import Floats
+from palma_core.inversion.options import Options
+from palma_core.inversion.problem import Problem, Solution
+
+
+def solve(problem: Problem, _: Options) -> Solution:
+    amplitude, cost = profile(problem)
+    best = cost.argmin(axis=1)[:, None]
+    least = np.take_along_axis(cost, best, axis=1)
+    noise = problem.scatter(least[:, 0].clip(min=0), 2)
+    cost -= least
+    cost *= -0.5 / noise[:, None] ** 2
+    weight = np.exp(cost.clip(min=-100, out=cost), out=cost)
+    weight *= np.take_along_axis(amplitude, best, axis=1) / weight.sum(axis=1, keepdims=True)
+    return Solution(weight, np.ones(len(problem), dtype=bool), noise=noise)
+
+
+def profile(problem: Problem) -> tuple[Floats, Floats]:
+    """For each decay and each grid D: the best amplitude ≥ 0, and the squared residual with it."""
+    squared_weights = problem.weights**2
+    weighted = problem.decays * squared_weights
+    overlap = (weighted @ problem.kernel).clip(min=0)
+    amplitude = overlap / (squared_weights @ problem.kernel**2).clip(min=1e-12)
+    overlap *= amplitude
+    energy = np.einsum("nm,nm->n", weighted, problem.decays)
+    return amplitude, np.subtract(energy[:, None], overlap, out=overlap)

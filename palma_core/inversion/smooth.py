@@ -1,0 +1,189 @@
+"""`smooth`: the posterior mean over hypotheses about the shape, weighted by Laplace evidence.
+
+The hypotheses run from sharp lines over log-normal and skewed peaks to a free log-spline, so the
+data decide how much detail they can support. Draws from the same posterior give a credible band.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from palma_core.arrays import Floats, Integers
+from palma_core.inversion import palma
+from palma_core.inversion.linear import add_to_diagonal, row_dot
+from palma_core.inversion.log_spline import HYPOTHESES, Shapes, priors
+from palma_core.inversion.options import Options
+from palma_core.inversion.problem import Problem, Solution
+from palma_core.inversion.projection import Projection
+
+_GRID_POINTS = 256
+_BATCH = 8
+_STEPS = 40
+_SETTLED = 0.02  # in χ²
+_HOPELESS = 25.0  # χ² behind the leader, at a pace that cannot make it up
+_KEPT = 4  # hypotheses that are drawn from
+_DRAWS = 16
+_ASTRAY = 30.0  # χ² by which a draw may miss the valley before it counts for little
+_FINEST_NOISE = 3e-6  # of the first point: lines on a grid cannot follow a decay more closely
+
+
+@dataclass(frozen=True)
+class Posterior:
+    grid: Floats  # ln D
+    draws: Floats  # (decays, draws, grid)
+    weights: Floats  # (decays, draws), summing to 1
+    parameters: Floats  # (decays,) how many the data determine
+
+    @property
+    def estimate(self) -> Floats:
+        """The distribution with the least expected logarithm of its relative error.
+
+        Under the plain mean, a slight chance of sharp lines would plant spikes on a smooth peak.
+        """
+        size = np.einsum("ndg,ndg->nd", self.draws, self.draws) + 1e-300
+        weights = self.weights / size
+        for _ in range(3):
+            centre = np.einsum("nd,ndg->ng", weights / weights.sum(axis=1)[:, None], self.draws)
+            distance = ((self.draws - centre[:, None]) ** 2).sum(axis=2) + 1e-300
+            typical = 1 / (self.weights / distance).sum(axis=1, keepdims=True)
+            weights = self.weights / (distance + typical)
+        return centre
+
+    def quantiles(self, values: Floats, levels: tuple[float, ...]) -> Floats:
+        """Of `values`, (decays, draws, ...), over the draws."""
+        weights = np.broadcast_to(self.weights.reshape(*values.shape[:2], *[1] * (values.ndim - 2)), values.shape)
+        return np.quantile(values, levels, axis=1, weights=weights, method="inverted_cdf")
+
+
+def solve(problem: Problem, _: Options) -> Solution:
+    mean, low, high = np.empty((3, len(problem), len(problem.diffusion)))
+    for members, found in posteriors(problem):
+        rebin = _rebinning(found.grid, np.log(problem.diffusion))
+        mean[members] = found.estimate @ rebin
+        low[members], high[members] = found.quantiles(found.draws @ rebin, (0.025, 0.975))
+    band = {"distribution_low": np.minimum(low, mean), "distribution_high": np.maximum(high, mean)}
+    return Solution(mean, np.isfinite(mean).all(axis=1), intensities=band)
+
+
+def posteriors(problem: Problem) -> Iterator[tuple[Integers, Posterior]]:
+    """The posterior of each batch of decays, with their positions in `problem`."""
+    grid = np.geomspace(problem.diffusion.min(), problem.diffusion.max(), _GRID_POINTS)
+    if len(grid) != len(problem.diffusion) or not np.allclose(grid, problem.diffusion, 1e-9, 0):
+        problem = replace(problem, diffusion=grid)
+    rough = palma.solve(problem, palma.PalmaOptions()).distribution
+    noise = problem.noise.clip(min=_FINEST_NOISE)
+    for projection in problem.projections:
+        for first in range(0, len(projection), _BATCH):
+            batch = projection.take(np.arange(first, min(first + _BATCH, len(projection))))
+            members = batch.members
+            first_estimates = np.nan_to_num(rough[members]), problem.best_fit[0][members]
+            yield members, _posterior(batch, noise[members], np.log(grid), *first_estimates)
+
+
+@dataclass(frozen=True)
+class _Misfit:
+    """Residuals in units of the noise, for one hypothesis about one decay on each line."""
+
+    shapes: Shapes
+    batch: Projection
+    noise: Floats
+
+    def take(self, chosen: Integers) -> "_Misfit":
+        return _Misfit(self.shapes.take(chosen), self.batch.take(chosen), self.noise[chosen])
+
+    def of(self, distributions: Floats) -> Floats:
+        image = self.batch.forward_stack(distributions)
+        return (image - self.batch.targets[:, None]) / self.noise[:, None, None]
+
+    def __call__(self, normal: Floats) -> Floats:
+        return self.of(self.shapes(normal[:, None]))[:, 0]
+
+    def jacobian(self, normal: Floats) -> Floats:
+        return self.shapes.jacobian(normal, self.batch.forward_stack) / self.noise[:, None, None]
+
+
+def _posterior(batch: Projection, noise: Floats, grid: Floats, rough: Floats, spikes: Floats) -> Posterior:
+    count, kinds = len(batch), len(HYPOTHESES)
+    shapes, start, log_prior = priors(grid, rough, spikes)
+    owner = np.arange(count).repeat(kinds)
+    misfit = _Misfit(shapes, batch.take(owner), noise[owner])
+    best, cost = _optimise(misfit, start, kinds)
+
+    jacobian = np.nan_to_num(misfit.jacobian(best))
+    directions, strength, _ = np.linalg.svd(jacobian, full_matrices=False)
+    evidence = (-cost - np.log1p(strength**2).sum(axis=1)).reshape(count, kinds) / 2 + log_prior
+    evidence = np.nan_to_num(evidence, nan=-1e300)
+    leaders = np.argsort(-evidence, axis=1)[:, :_KEPT]
+    weight = np.exp(np.take_along_axis(evidence - evidence.max(axis=1)[:, None], leaders, axis=1))
+    weight /= weight.sum(axis=1, keepdims=True)
+    kept = (leaders + kinds * np.arange(count)[:, None]).ravel()
+
+    draws, quality = _draw(misfit.take(kept), best[kept], jacobian[kept], directions[kept], strength[kept])
+    determined = (strength**2 / (1 + strength**2)).sum(axis=1)[kept].reshape(count, _KEPT)
+    return Posterior(
+        grid,
+        draws.reshape(count, -1, len(grid)),
+        (quality * weight.reshape(-1, 1)).reshape(count, -1),
+        row_dot(determined, weight),
+    )
+
+
+def _optimise(misfit: _Misfit, start: Floats, kinds: int) -> tuple[Floats, Floats]:
+    """Damped Gauss-Newton steps, each bent by a second one along the narrow curved valley."""
+    values, residual = start, misfit(start)
+    cost = row_dot(residual, residual) + row_dot(values, values)
+    damping = np.full(len(values), 0.01)
+    pending = np.arange(len(values))
+    for step_number in range(_STEPS):
+        part, here, error = misfit.take(pending), values[pending], residual[pending]
+        jacobian = part.jacobian(here)
+        # Far from a fit, act as if the noise were larger: the prior then keeps the steps tame.
+        stiffness = 1 + damping[pending] * (1 + row_dot(error, error))
+        gram = jacobian.swapaxes(1, 2) @ jacobian
+        add_to_diagonal(gram, stiffness[:, None] + 1e-14 * np.einsum("nii->n", gram)[:, None])
+        gain = jacobian @ np.linalg.inv(np.nan_to_num(gram))
+        pull = here / stiffness[:, None]
+        step = np.einsum("npr,nr->np", gain, np.einsum("npr,np->nr", jacobian, pull) - error) - pull
+        expected = error + np.einsum("npr,np->nr", jacobian, step)
+        trial = here + step
+        trial = trial - np.einsum("npr,nr->np", gain, part(trial) - expected)
+        trial_error = part(trial)
+        trial_cost = row_dot(trial_error, trial_error) + row_dot(trial, trial)
+
+        promised = cost[pending] - row_dot(expected, expected) - row_dot(here + step, here + step)
+        better = trial_cost < cost[pending]
+        moved = pending[better]
+        values[moved], residual[moved], cost[moved] = trial[better], trial_error[better], trial_cost[better]
+        damping[pending] *= np.where(better, 0.25, 8)
+        behind = cost[pending] - cost.reshape(-1, kinds).min(axis=1)[pending // kinds]
+        hopeless = (behind > _HOPELESS + 20 * promised) & (step_number > 3)
+        pending = pending[(promised > _SETTLED) & ~hopeless]
+        if not len(pending):
+            break
+    return values, cost
+
+
+def _draw(misfit: _Misfit, best: Floats, jacobian: Floats, directions: Floats, strength: Floats) -> tuple[Floats, Floats]:
+    """Draws from each Laplace approximation, led back into the valley, and how far each counts."""
+    half = np.random.default_rng(0).standard_normal((_DRAWS // 2, best.shape[1]))
+    normal = np.vstack([half, -half])
+    shrink = 1 - 1 / np.sqrt(1 + strength**2)
+    offset = normal - (normal @ directions * shrink[:, None]) @ directions.swapaxes(1, 2)
+    offset[:, 0] = 0
+    expected = misfit(best)[:, None] + offset @ jacobian
+    gain = (directions / (1 + strength**2)[:, None]) @ directions.swapaxes(1, 2) @ jacobian
+    points = best[:, None] + offset
+    for _ in range(2):
+        points = points - (misfit.of(misfit.shapes(points)) - expected) @ gain.swapaxes(1, 2)
+    draws = np.nan_to_num(misfit.shapes(points))
+    astray = ((misfit.of(draws) - expected) ** 2).sum(axis=2)
+    quality = np.exp(-np.nan_to_num(astray, nan=np.inf) / _ASTRAY) + 1e-300
+    return draws, quality / quality.sum(axis=1, keepdims=True)
+
+
+def _rebinning(source: Floats, target: Floats) -> Floats:
+    """(source, target): shares each point's mass between the two nearest points of `target`."""
+    order = np.argsort(target)
+    position = np.interp(source, target[order], np.arange(len(target)))
+    return (1 - np.abs(position[:, None] - np.argsort(order))).clip(min=0)

@@ -1,0 +1,1 @@
+"""From raw rows to real, phased spectra on a flat baseline."""

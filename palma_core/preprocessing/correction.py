@@ -1,0 +1,157 @@
+"""Everything that needs the imaginary part: transform, phase, drift and deconvolution."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from palma_core.arrays import Complexes, Floats, Integers
+from palma_core.errors import InputError
+from palma_core.flags import Flag
+from palma_core.preprocessing.deconvolution import Deconvolution, WeakReferenceError
+from palma_core.preprocessing.drift import Drift, Remedy
+from palma_core.preprocessing.lines import find_lines
+from palma_core.preprocessing.noise import Noise
+from palma_core.preprocessing.phase import find_phase, phase_factors
+from palma_core.preprocessing.spectra import within
+from palma_core.preprocessing.transform import Transform
+from palma_core.readers.experiment import Experiment, Fids
+from palma_core.settings import PreprocessSettings
+
+_STRONG_ANCHOR = 100.0  # signal-to-noise ratio from which one row suffices to phase on
+_TOLERABLE_DRIFT = 0.02  # of a line's height
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Settled on a sample of the rows, and then applied to any of them."""
+
+    experiment: Experiment
+    fids: Fids
+    transform: Transform
+    ppm: Floats
+    phase: tuple[float, float]
+    drift: Drift
+    deconvolution: Deconvolution | None = None
+
+    @classmethod
+    def plan(
+        cls,
+        experiment: Experiment,
+        fids: Fids,
+        sample: Integers,
+        settings: PreprocessSettings,
+        changing: bool,
+    ) -> Self:
+        """The first row of `sample` is the anchor, to which the others are matched."""
+        transform = Transform.of(fids, settings)
+        spectra = transform(fids.load(sample))
+        ppm = referenced(experiment, transform.ppm, np.abs(spectra[0]), settings)
+        noise = Noise.of(spectra.real[-8:])
+        strong = np.abs(spectra[0]).max() > _STRONG_ANCHOR * noise.level
+        guide = spectra[0] if strong else row_weights(spectra) @ spectra
+        lines = find_lines(guide)
+        excluded = within(ppm, settings.exclude)
+        wanted = [line for line in lines if not excluded[line.centre]]
+
+        if settings.phase0 is not None:
+            phase = settings.phase0, settings.phase1 or 0.0
+        elif not settings.operator_phase:
+            phase = find_phase(guide, wanted, noise, settings.phase1)
+        elif fids.operator_phase:
+            phase = fids.operator_phase
+        else:
+            raise InputError(
+                experiment.source,
+                "has no phases from the operator (PHC0 and PHC1 in pdata/1/procs). "
+                "Phase it in TopSpin first, or leave operator_phase off.",
+            )
+        spectra *= phase_factors(*phase, len(ppm))
+
+        drift = Drift()
+        if settings.align and len(sample) >= 4:
+            b = experiment.b[sample]
+            drift = Drift.plan(spectra, b, wanted, noise, transform.hz_per_point, changing)
+        planned = cls(experiment, fids, transform, ppm, phase, drift)
+        if settings.deconvolve is None:
+            return planned
+        inside = within(ppm, [settings.deconvolve])
+        if np.count_nonzero(inside) < 8:
+            raise InputError(
+                experiment.source,
+                "the range to deconvolve on holds fewer than 8 points of the spectrum. "
+                "Give the limits of a singlet, with some baseline on each side.",
+            )
+        width = settings.deconvolved_width and settings.deconvolved_width / transform.hz_per_point
+        return replace(planned, deconvolution=Deconvolution.on(spectra[0].real, inside, noise, width))
+
+    def __call__(self, rows: Integers) -> Complexes:
+        spectra = self.transform(self.fids.load(rows))
+        spectra *= phase_factors(*self.phase, len(self.ppm))
+        spectra = self.drift(spectra)
+        try:
+            return self.deconvolution(spectra) if self.deconvolution else spectra
+        except WeakReferenceError:
+            raise InputError(
+                self.experiment.source,
+                "the line to deconvolve on is lost in the noise of some rows. Choose a stronger or "
+                "slower singlet, or leave the last rows out with --exclude-rows.",
+            ) from None
+
+    @property
+    def steps(self) -> dict[str, Any]:
+        return {
+            "line_broadening": self.transform.line_broadening,
+            "phase0": self.phase[0],
+            "phase1": self.phase[1],
+            "aligned": [
+                {"ppm": self.ppm[group.window][[0, -1]].tolist(), "remedy": group.remedy.name.lower()}
+                for group in self.drift.groups
+                if group.remedy is not Remedy.NONE
+            ],
+        }
+
+    @property
+    def flags(self) -> list[Flag]:
+        heights = [np.abs(np.fft.fft(group.template.echo)).max() for group in self.drift.groups]
+        unsteady = [
+            float(self.ppm[group.window].mean())
+            for group, height in zip(self.drift.groups, heights, strict=True)
+            if group.unexplained > _TOLERABLE_DRIFT and height > 0.1 * max(heights)
+        ]
+        if not unsteady:
+            return []
+        message = (
+            f"The lines near {', '.join(f'{ppm:.2f}' for ppm in sorted(unsteady))} ppm change from "
+            "row to row in a way that could not be corrected, which smears them in D. Let the "
+            "temperature settle, check the lock, and lengthen the gradient recovery delay."
+        )
+        return [Flag(code="drift", message=message)]
+
+
+def row_weights(spectra: Complexes | Floats) -> Floats:
+    """Weights, summing to 1, for the mean of the rows with the best signal-to-noise ratio."""
+    magnitude = np.abs(spectra)
+    total = magnitude.sum(axis=0)
+    strongest = total >= np.quantile(total, 0.995)
+    excess = magnitude[:, strongest].mean(axis=1) - np.quantile(magnitude, 0.25, axis=1)
+    weights = excess.clip(min=1e-300)
+    return weights / weights.sum()
+
+
+def referenced(
+    experiment: Experiment, ppm: Floats, height: Floats, settings: PreprocessSettings
+) -> Floats:
+    """The ppm axis after the user's shift and referencing."""
+    ppm = ppm + settings.ppm_shift
+    if settings.reference_ppm is None:
+        return ppm
+    near = np.abs(ppm - settings.reference_ppm) <= settings.reference_within
+    top = int(np.argmax(height * near))
+    if not near[top] or height[top] < 5 * np.median(height):
+        raise InputError(
+            experiment.source,
+            f"has no line within {settings.reference_within:g} ppm of {settings.reference_ppm:g} "
+            "ppm to reference on. Raise reference_within, or name another line.",
+        )
+    return ppm + settings.reference_ppm - ppm[top]

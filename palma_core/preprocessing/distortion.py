@@ -1,0 +1,105 @@
+"""Measures and undoes the change of a group of lines from one row to the next.
+
+The work is done in the time domain of the group's own window, where a change of phase, position
+or width is a smooth factor. Time runs from −½ to ½, so a shift comes out in points.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from palma_core.arrays import Complexes, Floats
+from palma_core.inversion.linear import solve_each
+
+_MEASURABLE = 20.0  # signal-to-noise ratio of a row's group below which it is left alone
+_SHARPEST = np.log(3)  # a narrowing amplifies late noise no more than this
+_KNOTS = np.array([0, 0.35, 0.7, 1.1, 1.6, 2.2, 3.0, 4.0])  # in units of the lines' decay time
+
+
+@dataclass(frozen=True)
+class Template:
+    """A group of lines as the anchor row shows it."""
+
+    echo: Complexes
+    noise: float  # of one point of `echo`
+    reach: float  # the largest shift that is looked for, in points
+
+    @classmethod
+    def of(cls, window: Complexes, noise: float, reach: float) -> Self:
+        return cls(np.fft.ifft(window - _trend(window[None])[0]), noise, reach)
+
+    def measure(self, windows: Complexes) -> Floats:
+        """(rows, 3): phase in rad, shift and broadening in points. NaN where too weak to tell."""
+        echoes = np.fft.ifft(windows - _trend(windows))
+        time = np.fft.fftfreq(len(self.echo))
+        energy = np.vdot(self.echo, self.echo).real
+        overlap = np.fft.fft(echoes * self.echo.conj()) * (np.abs(time) * len(time) <= self.reach)
+        lag = np.abs(overlap).argmax(axis=1)
+        gain = overlap[np.arange(len(lag)), lag] / energy
+        strong = np.abs(gain) * np.sqrt(energy) > _MEASURABLE * self.noise
+        echoes, gain, lag = echoes[strong], gain[strong], lag[strong]
+
+        turning = np.stack([np.ones_like(time), 2 * np.pi * time])
+        fading = np.stack([np.ones_like(time), -2 * np.pi * np.abs(time)])
+        turn = np.column_stack([np.angle(gain), time[lag] * len(time)])
+        fade = np.column_stack([np.log(np.abs(gain)), np.zeros(len(gain))])
+        for _ in range(5):
+            model = self.echo * np.exp(np.minimum(fade @ fading, 5) + 1j * (turn @ turning))
+            power, error = np.abs(model) ** 2, model.conj() * (echoes - model)
+            for values, basis, part in ((turn, turning, error.imag), (fade, fading, error.real)):
+                normal = np.einsum("it,nt,jt->nij", basis, power, basis, optimize=True)
+                values += np.nan_to_num(solve_each(normal, part @ basis.T))
+        distortion = np.full((len(windows), 3), np.nan)
+        distortion[strong] = np.column_stack([upright(turn[:, 0]), turn[:, 1], fade[:, 1]])
+        distortion[np.abs(distortion[:, 1]) > self.reach + 1] = np.nan
+        return distortion
+
+    def reshape(self, windows: Complexes) -> Complexes:
+        """Give each row the template's line shape, and keep its area.
+
+        Only what a smooth factor explains is exchanged. Noise and foreign lines stay as they are.
+        """
+        trend = _trend(windows)
+        start, rest = self._smooth_factor(np.fft.ifft(windows - trend))
+        turned = (np.fft.fft(rest) + trend) * np.exp(-1j * np.angle(start))
+        matched = np.abs(start) * np.fft.fft(self.echo) + turned
+        return np.where(start.real > 0, matched, windows)
+
+    def tail_phase(self, windows: Complexes) -> Floats:
+        """The phase at the start of the FID, which is the one that the far tails have."""
+        start, _ = self._smooth_factor(np.fft.ifft(windows - _trend(windows)))
+        return np.angle(start[:, 0])
+
+    def _smooth_factor(self, echoes: Complexes) -> tuple[Complexes, Complexes]:
+        """Fits echoes as template × factor(t): the factor at 0, or 0 if too weak, and the rest."""
+        time = np.fft.fftfreq(len(self.echo))
+        power = np.abs(self.echo) ** 2
+        knots = _KNOTS * 2 * (power @ np.abs(time)) / power.sum()
+        design = self.echo * [np.interp(time, knots, unit) for unit in np.eye(len(knots))]
+        factor = np.linalg.lstsq(design.T, echoes.T, rcond=1e-4)[0].T
+        strong = np.abs(factor[:, :1]) * np.linalg.norm(design[0]) > _MEASURABLE * self.noise
+        return factor[:, :1] * strong, echoes - factor @ design
+
+
+def undo(spectra: Complexes, distortion: Floats) -> Complexes:
+    """The spectra without `distortion`."""
+    phase, shift, broadening = np.nan_to_num(distortion).T[:, :, None]
+    time = 2 * np.pi * np.fft.fftfreq(spectra.shape[1])
+    factor = np.exp(np.minimum(broadening * np.abs(time), _SHARPEST) - 1j * shift * time)
+    trend = _trend(spectra)
+    return (np.fft.fft(np.fft.ifft(spectra - trend) * factor) + trend) * np.exp(-1j * phase)
+
+
+def upright(phase: Floats) -> Floats:
+    """Within ±90°. A row that is upside down stays so: convection does that, and must show."""
+    return (phase + np.pi / 2) % np.pi - np.pi / 2
+
+
+def _trend(windows: Complexes) -> Complexes:
+    """The straight line through both ends, without which a window would ring."""
+    size = windows.shape[1]
+    end = max(size // 32, 1)
+    rising = (np.arange(size) - (end - 1) / 2) / (size - end)
+    left, right = windows[:, :end].mean(axis=1), windows[:, -end:].mean(axis=1)
+    return left[:, None] + (right - left)[:, None] * rising

@@ -1,0 +1,197 @@
+"""Row-to-row correction of phase, frequency and line width, checked for each group of lines.
+
+Drift smears one molecule over a range of D. But where two species overlap, the shape truly changes
+from row to row. So a correction is kept only where it removes variation that no mixture of
+exponentials can explain, and the mildest one that does so wins.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Self
+
+import numpy as np
+
+from palma_core.arrays import Complexes, Floats
+from palma_core.inversion.decays import pose
+from palma_core.inversion.kernel import default_grid
+from palma_core.preprocessing.distortion import Template, undo, upright
+from palma_core.preprocessing.lines import Line, around, innermost
+from palma_core.preprocessing.noise import Noise
+
+_MARGIN_HZ = 12.0
+_MOST_GROUPS = 40
+_MOST_WITNESSES = 5
+_STRONG = 50.0  # signal-to-noise ratio from which a group is examined
+_PROBED_COLUMNS = 24
+_AT_NOISE = 2.0  # a misfit, in thermal variances, that needs no cure
+_WORTH_IT = 0.6  # of the misfit: what a stronger remedy must get below
+_MIXED = 0.4  # spread of ln D above which a group holds several species, or a polymer
+
+
+class Remedy(Enum):
+    NONE = auto()
+    COMMON = auto()  # the drift that the groups agree on
+    JITTER = auto()  # the group's own, but only what is not smooth in b
+    OWN = auto()
+    SHAPE = auto()  # its own, and any further smooth change of line shape
+
+
+@dataclass(frozen=True)
+class Group:
+    window: slice
+    template: Template
+    witness: bool  # whether it is one species, so that its changes tell of the instrument
+    remedy: Remedy = Remedy.NONE
+    unexplained: float = 0.0  # the misfit that is left, as a fraction of the signal
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The remedy for each group. Everything between the groups gets the common one, or none."""
+
+    groups: tuple[Group, ...] = ()
+    common: bool = False
+
+    @classmethod
+    def plan(
+        cls,
+        spectra: Complexes,
+        b: Floats,
+        lines: list[Line],
+        noise: Noise,
+        hz_per_point: float,
+        changing: bool,
+    ) -> Self:
+        """From phased rows, the first of which is the anchor. A `changing` sample, a reaction,
+        gets the common correction at most: its groups may truly change in any way."""
+        groups = _groups(spectra, b, lines, noise, int(_MARGIN_HZ / hz_per_point), changing)
+        if not groups:
+            return cls()
+        shared = undo(spectra, _common(spectra, groups))
+        judged, effects = [], []
+        for group in groups:
+            raw = spectra[:, group.window]
+            remedies = [Remedy.COMMON]
+            if not changing:
+                remedies += [Remedy.OWN, Remedy.SHAPE] if group.witness else [Remedy.JITTER]
+            best = _misfit(raw.real, b, changing) / noise.level**2
+            for remedy in remedies:
+                if best <= _AT_NOISE:
+                    break
+                trial = replace(group, remedy=remedy)
+                treated = _treat(trial, raw, shared[:, group.window])
+                misfit = _misfit(treated.real, b, changing) / noise.level**2
+                if remedy is Remedy.COMMON:
+                    effects.append(misfit / best)
+                if misfit < _WORTH_IT * best:
+                    group, best = trial, misfit
+            left = np.sqrt(max(best - _AT_NOISE, 0)) * noise.level / np.abs(raw[0].real).max()
+            judged.append(replace(group, unexplained=float(left)))
+        # Lines too weak to speak for themselves follow the others only if those all agree.
+        agreed = min(effects, default=1) < _WORTH_IT and max(effects) < 1 / _WORTH_IT
+        return cls(tuple(judged), common=agreed)
+
+    def __call__(self, spectra: Complexes) -> Complexes:
+        if not self.common and all(group.remedy is Remedy.NONE for group in self.groups):
+            return spectra
+        shared = undo(spectra, _common(spectra, self.groups))
+        result = shared.copy() if self.common else spectra.copy()
+        for group in self.groups:
+            treated = _treat(group, spectra[:, group.window], shared[:, group.window])
+            position = np.linspace(0, 1, treated.shape[1])
+            fade = np.sin(np.pi / 2 * np.minimum(8 * np.minimum(position, 1 - position), 1)) ** 2
+            result[:, group.window] += fade * (treated - result[:, group.window])
+        return result
+
+
+def _groups(
+    spectra: Complexes, b: Floats, lines: list[Line], noise: Noise, margin: int, changing: bool
+) -> list[Group]:
+    tallest = max((line.height for line in lines), default=0)
+    floor = max(_STRONG * noise.level / 4, 1e-3 * tallest)
+    strong = [line for line in innermost(lines) if line.height > floor]
+    spans = around(strong, 8, max(margin, 8), spectra.shape[1])
+    spans.sort(key=lambda span: -np.ptp(spectra[0, slice(*span)].real))
+    groups = []
+    for start, stop in spans[:_MOST_GROUPS]:
+        windows = spectra[:, start:stop]
+        echo_noise = noise.of_sum(stop - start) / (stop - start)
+        template = Template.of(windows[0], echo_noise, reach=min(margin, (stop - start) / 4))
+        own = undo(windows, template.measure(windows)).real
+        if changing:
+            allowed = _AT_NOISE * noise.level**2 + (0.01 * np.abs(own).max()) ** 2
+            witness = _misfit(own, b, changing) < allowed
+        else:
+            witness = _spread(own.sum(axis=1), b) < _MIXED
+        groups.append(Group(slice(start, stop), template, witness))
+    return groups
+
+
+def _common(spectra: Complexes, groups: Sequence[Group]) -> Floats:
+    """Each row's median distortion over the witnesses, the strong ones counting more."""
+    witnesses = ([group for group in groups if group.witness] or groups)[:_MOST_WITNESSES]
+    measured = np.stack([_testimony(group.template, spectra[:, group.window]) for group in witnesses])
+    if not witnesses[0].witness:
+        measured[:, :, 1:] = 0  # a mixture's phase still tells, but not its position or width
+    strength = np.array([np.ptp(spectra[:, group.window].real, axis=1) for group in witnesses])
+    order = np.argsort(measured, axis=0)  # NaN comes last, and weighs nothing
+    weight = np.take_along_axis(np.sqrt(strength)[..., None] * np.isfinite(measured), order, axis=0)
+    middle = (weight.cumsum(axis=0) >= weight.sum(axis=0) / 2).argmax(axis=0)[None]
+    return np.take_along_axis(np.take_along_axis(measured, order, axis=0), middle, axis=0)[0]
+
+
+def _testimony(template: Template, windows: Complexes) -> Floats:
+    distortion = template.measure(windows)
+    distortion[:, 0] += upright(template.tail_phase(undo(windows, distortion)))
+    return distortion
+
+
+def _treat(group: Group, raw: Complexes, shared: Complexes) -> Complexes:
+    if group.remedy in (Remedy.NONE, Remedy.COMMON):
+        return raw if group.remedy is Remedy.NONE else shared
+    distortion = group.template.measure(raw)
+    if group.remedy is Remedy.JITTER:
+        distortion = _jitter(distortion, undo(raw, distortion).real.sum(axis=1))
+    own = undo(raw, distortion)
+    return group.template.reshape(own) if group.remedy is Remedy.SHAPE else own
+
+
+def _jitter(distortion: Floats, integral: Floats) -> Floats:
+    """A mixture's shape follows its attenuation smoothly. What does not is the instrument's."""
+    known = np.isfinite(distortion[:, 0])
+    terms = min(4, np.count_nonzero(known) // 3 + 1)
+    smooth = np.vander(integral / np.abs(integral).max(), terms)
+    trend = smooth @ np.linalg.lstsq(smooth[known], distortion[known])[0]
+    return distortion - trend
+
+
+def _misfit(windows: Floats, b: Floats, changing: bool) -> float:
+    """The variance, in a sample of the group's columns, that diffusion cannot account for."""
+    height = np.abs(windows[0])
+    candidates = np.flatnonzero(height >= 0.03 * height.max())
+    columns = windows[:, candidates[:: -(-len(candidates) // _PROBED_COLUMNS)]]
+    columns = columns * np.sign(columns[0])
+    if changing:
+        singular = np.linalg.svd(columns, compute_uv=False)
+        return float((singular[1:] ** 2).sum() / columns.size)
+    # An error in a whole row's intensity is no fault of the line shape.
+    total = columns.sum(axis=1)
+    columns = columns - np.outer(total - _best_mixture(total, b), columns[0] / total[0])
+    problem, *_ = pose(b, columns, default_grid(b, 96))
+    return float(np.mean((problem.noise * problem.scale) ** 2))
+
+
+def _best_mixture(decay: Floats, b: Floats) -> Floats:
+    problem, order, _ = pose(b, decay, default_grid(b, 96))
+    return (problem.kernel @ problem.best_fit[0][0])[np.argsort(order)] * problem.scale[0]
+
+
+def _spread(decay: Floats, b: Floats) -> float:
+    """About the standard deviation of ln D, from the curvature of the decay's logarithm."""
+    decay = np.abs(decay) / np.abs(decay).max()
+    usable = decay > 0.05
+    if np.count_nonzero(usable) < 4:
+        return 0.0
+    curvature, slope, _ = np.polyfit(b[usable] / b.max(), np.log(decay[usable]), 2, w=decay[usable])
+    return float(np.sqrt(max(2 * curvature, 0)) / max(abs(slope), 0.1))

@@ -1,0 +1,165 @@
+"""`preprocess`: settles each step on a sample of the rows, then applies it block by block."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from palma_core.arrays import Complexes, Floats, Integers, Mask
+from palma_core.errors import InputError
+from palma_core.preprocessing.baseline import Baseline, interior, signal_free
+from palma_core.preprocessing.correction import Correction, referenced, row_weights
+from palma_core.preprocessing.lines import Line, around, find_lines, innermost
+from palma_core.preprocessing.noise import Noise
+from palma_core.preprocessing.spectra import Spectra, within
+from palma_core.readers.experiment import Experiment, Fids
+from palma_core.settings import PreprocessSettings
+
+_SAMPLE_ROWS = 40
+_UNEVEN_NOISE = 1.35
+# Of the dispersion at the same point. Further out in a line's wing, the slightest wobble of the
+# phase outweighs the absorption.
+_WING = 0.12
+
+
+def preprocess(
+    experiment: Experiment,
+    settings: PreprocessSettings,
+    regions: Iterable[tuple[float, float]] = (),
+    changing: bool = False,
+) -> Spectra:
+    """`regions` are never taken for baseline. `changing` says that the sample is reacting."""
+    signal = experiment.signal
+    rows = _kept_rows(experiment, settings)
+    sample = _sample(experiment, rows)
+    if isinstance(signal, Fids):
+        correction = Correction.plan(experiment, signal, sample, settings, changing)
+        spectra = _flatten(experiment, correction, correction.ppm, rows, sample, settings, regions)
+        return replace(spectra, steps=correction.steps | spectra.steps, flags=correction.flags)
+
+    sampled = signal.load(sample)
+    ppm = signal.ppm if signal.names else referenced(experiment, signal.ppm, sampled[0], settings)
+    if signal.continuous:
+        return _flatten(experiment, signal.load, ppm, rows, sample, settings, regions)
+    overview = row_weights(sampled) @ sampled
+    return Spectra(
+        ppm=ppm,
+        values=signal.load(rows).astype(np.float32),
+        rows=rows,
+        noise=Noise(settings.noise) if settings.noise else None,
+        overview=overview,
+        columns=(overview != 0) & _allowed(ppm, settings),
+        names=signal.names,
+    )
+
+
+def _kept_rows(experiment: Experiment, settings: PreprocessSettings) -> Integers:
+    count = len(experiment.b)
+    planned = count if experiment.planned_b is None else len(experiment.planned_b)
+    if max(settings.exclude_rows, default=0) > planned:
+        raise InputError(
+            experiment.source,
+            f"has {count} rows, so row {max(settings.exclude_rows)} cannot be excluded. "
+            "Count the rows from 1.",
+        )
+    rows = np.setdiff1d(np.arange(count), np.array(settings.exclude_rows, dtype=int) - 1)
+    if len(np.unique(experiment.b[rows])) < 3:
+        raise InputError(
+            experiment.source, "fewer than 3 gradient strengths are left. Exclude fewer rows."
+        )
+    return rows
+
+
+def _sample(experiment: Experiment, rows: Integers) -> Integers:
+    """Rows from all over the run, in order of rising b."""
+    if experiment.running:
+        # Settled anew only when the run has doubled, so that earlier frames stay as they were.
+        rows = rows[: 2 ** int(np.log2(len(rows)))]
+    rows = rows[np.argsort(experiment.b[rows], kind="stable")]
+    return rows[np.unique(np.linspace(0, len(rows) - 1, _SAMPLE_ROWS).round().astype(int))]
+
+
+def _flatten(
+    experiment: Experiment,
+    load: Callable[[Integers], Complexes | Floats],
+    ppm: Floats,
+    rows: Integers,
+    sample: Integers,
+    settings: PreprocessSettings,
+    regions: Iterable[tuple[float, float]],
+) -> Spectra:
+    """Remove the baseline of phased rows, and find their noise and their signal."""
+    sampled = load(sample)
+    noise = Noise.of(sampled.real)
+    noise = replace(noise, level=settings.noise or noise.level)
+    weights = row_weights(sampled)
+    mean = weights @ sampled
+    mean_noise = replace(noise, level=noise.level * float(np.linalg.norm(weights)))
+    lines = innermost(find_lines(mean.astype(complex)))
+
+    if settings.baseline_ranges:
+        empty = within(ppm, settings.baseline_ranges)
+        if not empty.any():
+            raise InputError(
+                experiment.source,
+                f"baseline_ranges lie outside the spectrum, {ppm[0]:.2f} to {ppm[-1]:.2f} ppm. "
+                "Give ranges inside it that hold no signal.",
+            )
+    else:
+        taken = _covered(lines, 4, len(ppm)) | within(ppm, [*regions, *settings.exclude])
+        empty = signal_free(mean.real, mean_noise, taken)
+    baseline = Baseline.on(empty & settings.baseline, settings.baseline_degree)
+
+    values = np.empty((len(rows), len(ppm)), dtype=np.float32)
+    if len(sample) == len(rows):
+        values[np.searchsorted(rows, sample)] = baseline.remove(sampled.real)
+    else:
+        for block in experiment.blocks(np.arange(len(rows))):
+            values[block] = baseline.remove(load(rows[block]).real)
+
+    overview, first = baseline.remove(np.stack([mean.real, sampled[0].real]))
+    visible = np.zeros(len(ppm), dtype=bool)
+    for spectrum, level in ((overview, mean_noise.level), (first, noise.level)):
+        roughness = 1.48 * np.median(np.abs(spectrum[empty] - np.median(spectrum[empty])))
+        visible |= np.abs(spectrum) > settings.threshold * max(level, roughness)
+    dispersion = np.abs(mean.imag - np.median(mean.imag))
+    visible &= (np.abs(overview) > _WING * dispersion) | _covered(lines, 1, len(ppm), overview)
+    # A dip beside a line is that line's distortion; a negative peak is deep against its neighbours.
+    visible &= (overview > 0) | (-overview > dispersion) | _covered(lines, 1, len(ppm), overview)
+    return Spectra(
+        ppm=ppm,
+        values=values,
+        rows=rows,
+        noise=noise,
+        overview=overview,
+        columns=visible & interior(len(ppm)) & _allowed(ppm, settings),
+        row_noise=_row_noise(values, empty, np.searchsorted(rows, sample)),
+        steps={"baseline_degree": baseline.basis.shape[1] - 1 if settings.baseline else None},
+    )
+
+
+def _row_noise(values: Floats, empty: Mask, sample: Integers) -> Floats | None:
+    """Each row's noise against that of the sampled rows, if scans or gain make it differ."""
+    points = np.flatnonzero(empty[:-1] & empty[1:])
+    points = points[:: len(points) // 4096 + 1]
+    if len(points) < 200:
+        return None
+    level = np.median(np.abs(values[:, points + 1] - values[:, points]), axis=1).astype(float)
+    if level.min() <= 0 or np.quantile(level, 0.95) < _UNEVEN_NOISE * np.quantile(level, 0.05):
+        return None
+    return level / np.median(level[sample])
+
+
+def _covered(lines: list[Line], widths: float, size: int, standing_in: Floats | None = None) -> Mask:
+    """The points near a line; with `standing_in`, only near those that are peaks of that spectrum."""
+    if standing_in is not None:
+        lines = [line for line in lines if abs(standing_in[line.centre]) > line.height]
+    covered = np.zeros(size, dtype=bool)
+    for start, stop in around(lines, widths, 1, size):
+        covered[start:stop] = True
+    return covered
+
+
+def _allowed(ppm: Floats, settings: PreprocessSettings) -> Mask:
+    confined = within(ppm, settings.columns) if settings.columns else np.True_
+    return confined & ~within(ppm, settings.exclude)

@@ -1,0 +1,57 @@
+"""Divides the signal into regions, as a spectroscopist would set integrals."""
+
+import numpy as np
+
+from palma_core.arrays import Floats
+from palma_core.preprocessing.spectra import Spectra
+
+_MOST_REGIONS = 30
+_WEAKEST = 0.005  # of the tallest peak, and of the largest area: satellites and dirt lie below
+_FOOT = 0.01  # of a peak's height: where its region ends
+_VALLEY = 0.1  # of the lower peak: a valley this deep parts two regions
+_MULTIPLET = 0.0025  # of the spectrum's width: lines this close belong together
+
+
+def find_regions(spectra: Spectra) -> dict[str, tuple[float, float]]:
+    """Names and ppm limits, from high to low ppm. A region is named after its centre."""
+    ppm = spectra.ppm
+    if spectra.names:
+        chosen = np.flatnonzero(spectra.columns)
+        return {spectra.names[n]: (float(ppm[n] - 0.25), float(ppm[n] + 0.25)) for n in chosen}
+    height = np.abs(spectra.overview) * spectra.columns
+    gap = _MULTIPLET * float(np.ptp(ppm))
+    free = height.copy()
+    found: list[tuple[float, float, int, int]] = []
+    while len(found) < 3 * _MOST_REGIONS and free.any():
+        top = int(free.argmax())
+        sign = np.sign(spectra.overview) * np.sign(spectra.overview[top]) >= 0
+        start, stop = (_foot(ppm, free * sign, top, step, gap) for step in (-1, 1))
+        beside = np.abs(ppm - ppm[top]) <= gap
+        if height[top] >= height[beside].max():  # else a shoulder of a region found before
+            found.append((height[top], height[start : stop + 1].sum(), start, stop))
+        free[start : stop + 1] = 0
+    tallest, largest = np.max([region[:2] for region in found] or [(0, 0)], axis=0)
+    kept = [r for r in found if r[0] > _WEAKEST * tallest or r[1] > 4 * _WEAKEST * largest]
+
+    regions: dict[str, tuple[float, float]] = {}
+    half_step = float(np.median(np.diff(ppm))) / 2 if len(ppm) > 1 else 0.001
+    for *_, start, stop in sorted(kept[:_MOST_REGIONS], key=lambda region: -region[2]):
+        centre = np.average(ppm[start : stop + 1], weights=height[start : stop + 1])
+        name = next(name for n in range(2, 12) if (name := f"{centre:.{n}f} ppm") not in regions)
+        regions[name] = (float(ppm[start] - half_step), float(ppm[stop] + half_step))
+    return regions
+
+
+def _foot(ppm: Floats, height: Floats, top: int, step: int, gap: float) -> int:
+    """Walk from a peak to where its signal ends, or to a deep valley before another peak."""
+    path = np.arange(top, len(ppm) if step > 0 else -1, step)
+    path = path[height[path] > _FOOT * height[top]]
+    breaks = np.flatnonzero(np.abs(np.diff(ppm[path])) > gap)
+    path = path[: breaks[0] + 1] if len(breaks) else path
+    along = height[path]
+    ahead = np.maximum.accumulate(along[::-1])[::-1]
+    low = path[along < _VALLEY * ahead]
+    for run in np.split(low, np.flatnonzero(np.abs(np.diff(low)) > 1) + 1):
+        if len(run) and abs(ppm[run[-1]] - ppm[run[0]]) > gap / 2:
+            return int(run[height[run].argmin()])
+    return int(path[-1])

@@ -1,0 +1,39 @@
+"""What preprocessing hands on: real spectra, their noise, and where they hold signal."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from palma_core.arrays import Floats, Integers, Mask
+from palma_core.flags import Flag
+from palma_core.preprocessing.noise import Noise
+
+
+@dataclass(frozen=True)
+class Spectra:
+    ppm: Floats  # rising
+    values: Floats  # (rows, ppm), single precision
+    rows: Integers  # which rows of the experiment these are
+    noise: Noise | None  # None: a table, which has no empty stretch to measure it on
+    overview: Floats  # (ppm,) a mean of the rows with the best signal-to-noise ratio
+    columns: Mask  # (ppm,) worth inverting
+    row_noise: Floats | None = None  # (rows,) relative to `noise`, if it differs between rows
+    names: tuple[str, ...] = ()  # of a table's columns, if they are not chemical shifts
+    steps: dict[str, Any] = field(default_factory=dict)  # what was done, for the provenance
+    flags: list[Flag] = field(default_factory=list)
+
+    def noise_of(self, points: int = 1) -> Floats | None:
+        """(rows, 1): the thermal noise of a sum over so many neighbouring points."""
+        if self.noise is None:
+            return None
+        relative = np.ones(len(self.rows)) if self.row_noise is None else self.row_noise
+        return self.noise.of_sum(points) * relative[:, None]
+
+
+def within(ppm: Floats, ranges: Iterable[tuple[float, float]]) -> Mask:
+    inside = np.zeros(len(ppm), dtype=bool)
+    for low, high in ranges:
+        inside |= (ppm >= low) & (ppm <= high)
+    return inside
