@@ -7,6 +7,9 @@ from palma_core.errors import InputError
 MAX_POINTS = 2**20  # complex points in a row
 MAX_ROWS = 100_000
 MAX_DATA_BYTES = 8 * 2**30
+MAX_UNPACKED_BYTES = 4 * 2**30  # of one experiment in a zip
+MAX_ZIP_ENTRIES = 200_000
+MAX_TABLE_BYTES = 128 * 2**20  # also of an xlsx once unpacked
 MAX_TEXT_BYTES = 16 * 2**20  # parameter files, lists and the config
 
 

@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import fdtrc
 
-from palma_core.analysis.shapes import SHAPES, Family, fit_shape
-from palma_core.analysis.statistics import Estimate, coverage_factor, statistics
+from palma_core.inversion.shapes import SHAPES, Family, fit_shape
+from palma_core.inversion.statistics import Estimate, coverage_factor, statistics
 from palma_core.arrays import Floats, Mask
 from palma_core.inversion.decays import pose
 from palma_core.inversion.problem import Problem

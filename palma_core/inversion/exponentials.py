@@ -117,9 +117,14 @@ def _curves(problem: Problem, fit: Exponentials) -> Floats:
 
 
 def _display(problem: Problem, fit: Exponentials) -> Floats:
-    grid = np.log(problem.diffusion)
+    lines = gaussian_lines(problem.diffusion, fit.diffusion, fit.relative_error)
+    return np.einsum("nk,nkg->ng", fit.amplitude, lines)
+
+
+def gaussian_lines(diffusion: Floats, centre: Floats, width: Floats) -> Floats:
+    """Lines of unit sum on the grid `diffusion`, as a new last axis. `width` is in ln D."""
+    grid = np.log(diffusion)
     step = np.ptp(grid) / (len(grid) - 1)
-    centre = np.log(fit.diffusion).clip(grid.min(), grid.max())[:, :, None]
-    width = fit.relative_error.clip(0.55 * step, 10)[:, :, None]
-    lines = np.exp(-0.5 * np.minimum(((grid - centre) / width) ** 2, 200))
-    return np.einsum("nk,nkg->ng", fit.amplitude / lines.sum(axis=2), lines)
+    offset = grid - np.log(centre).clip(grid.min(), grid.max())[..., None]
+    lines = np.exp(-0.5 * np.minimum((offset / width.clip(0.55 * step, 10)[..., None]) ** 2, 200))
+    return lines / lines.sum(axis=-1, keepdims=True)

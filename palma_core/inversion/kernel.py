@@ -25,13 +25,18 @@ class Attenuation:
 
     def __call__(self, diffusion: Floats) -> Floats:
         """The surviving fraction, with the rows as a new last axis."""
-        exponent = np.multiply.outer(diffusion, self.b)
-        if self.nonuniformity:
-            exponent = _series(exponent, self.nonuniformity)
-        return np.exp(-np.minimum(exponent, _DEEPEST))
+        return self._surviving(np.multiply.outer(diffusion, self.b))
+
+    def row_by_row(self, diffusion: Floats) -> Floats:
+        """For (rows, any) coefficients, each row's under that row's b."""
+        return self._surviving(diffusion * self.b[:, None])
 
     def take(self, rows: Integers | Mask | slice) -> Self:
         return replace(self, b=self.b[rows])
+
+    def _surviving(self, product: Floats) -> Floats:
+        exponent = _series(product, self.nonuniformity) if self.nonuniformity else product
+        return np.exp(-np.minimum(exponent, _DEEPEST))
 
 
 def _series(product: Floats, coefficients: tuple[float, ...]) -> Floats:

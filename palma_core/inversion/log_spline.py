@@ -164,6 +164,11 @@ def clusters(grid: Floats, distributions: Floats, count: int) -> tuple[Floats, F
 def _ripples(z: Floats) -> Floats:
     """Cubic B-splines over ±4 standard deviations, (decays, _RIPPLES, grid), of unit variance."""
     knots, spacing = np.linspace(-4, 4, _RIPPLES, retstep=True)
-    outer = (2 - np.abs(z[:, None] - knots[:, None]) / spacing).clip(min=0)
+    return cubic_b_spline((z[:, None] - knots[:, None]) / spacing) / 0.7
+
+
+def cubic_b_spline(offset: Floats) -> Floats:
+    """At `offset` knot spacings from its centre."""
+    outer = (2 - np.abs(offset)).clip(min=0)
     inner = (outer - 1).clip(min=0)
-    return (outer * outer * outer - 4 * inner * inner * inner) / 6 / 0.7
+    return (outer * outer * outer - 4 * inner * inner * inner) / 6

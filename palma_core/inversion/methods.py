@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from palma_core.inversion import bayes, exponentials, palma, smooth
+from palma_core.inversion import bayes, exponentials, palma, smooth, species
 from palma_core.inversion.options import Options
 from palma_core.inversion.problem import Problem, Solution
 from palma_core.validation import describe
@@ -16,15 +16,19 @@ from palma_core.validation import describe
 class Method:
     solve: Callable[[Problem, Any], Solution]
     options: type[Options]
+    chunk: int = 768  # columns that make a task of about a tenth of a second or more
 
 
 METHODS = {
     "palma": Method(palma.solve, palma.PalmaOptions),
-    "smooth": Method(smooth.solve, Options),
+    "smooth": Method(smooth.solve, Options, chunk=64),
     "bayes": Method(bayes.solve, Options),
     "mono": Method(exponentials.solve_mono, Options),
     "multi": Method(exponentials.solve_multi, exponentials.MultiOptions),
+    "species": Method(species.solve, Options, chunk=2**30),  # all columns decide together
 }
+
+CHOSEN_PER_DECAY = ("p", "lam")  # what a method may report besides, and a result keeps
 
 
 def checked_options(method: str, options: Mapping[str, Any]) -> Options:

@@ -49,6 +49,7 @@ def preprocess(
         noise=Noise(settings.noise) if settings.noise else None,
         overview=overview,
         columns=(overview != 0) & _allowed(ppm, settings),
+        excluded=settings.exclude,
         names=signal.names,
     )
 
@@ -133,6 +134,7 @@ def _flatten(
         noise=noise,
         overview=overview,
         columns=visible & interior(len(ppm)) & _allowed(ppm, settings),
+        excluded=settings.exclude,
         row_noise=_row_noise(values, empty, np.searchsorted(rows, sample)),
         steps={"baseline_degree": baseline.basis.shape[1] - 1 if settings.baseline else None},
     )

@@ -19,6 +19,7 @@ class Spectra:
     noise: Noise | None  # None: a table, which has no empty stretch to measure it on
     overview: Floats  # (ppm,) a mean of the rows with the best signal-to-noise ratio
     columns: Mask  # (ppm,) worth inverting
+    excluded: tuple[tuple[float, float], ...] = ()  # ppm that no integral takes in
     row_noise: Floats | None = None  # (rows,) relative to `noise`, if it differs between rows
     names: tuple[str, ...] = ()  # of a table's columns, if they are not chemical shifts
     steps: dict[str, Any] = field(default_factory=dict)  # what was done, for the provenance

@@ -1,12 +1,12 @@
 """b = (γ·G·δ)²·Δ′ for each family of pulse sequences. G includes the pulse's shape factor."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from palma_core.arrays import Floats
 from palma_core.errors import InputError
-from palma_core.settings import Family
+from palma_core.settings import FAMILIES, Family, ReadSettings
 
 # rad/s/T. Only the magnitude enters b.
 GYROMAGNETIC_RATIO = {
@@ -56,6 +56,21 @@ class Timing:
                     big - (3 + c) * delta / 2 - 1.5 * (tau + self.recovery),
                     f"Δ − (3 + c)δ/2 − 3(τ + r)/2, r = {self.recovery * 1e3:g} ms",
                 )
+
+
+def given_timing(source: Path, given: ReadSettings, known: Timing | None, sequence: str) -> Timing:
+    """The `known` timing with the user's values in it. An unknown one is never guessed."""
+    overrides = given.model_dump(include={"family", "delta", "big_delta", "tau"}, exclude_none=True)
+    if known:
+        return replace(known, **overrides)
+    if given.family and given.delta and given.big_delta:
+        return Timing(**overrides)
+    raise InputError(
+        source,
+        f"the b-values of {sequence} are not known. Supply --family ({', '.join(FAMILIES)}), "
+        "--delta (δ, both lobes of a pair together) and --big-delta (Δ), as in --family bipolar "
+        "--delta 2ms --big-delta 100ms.",
+    )
 
 
 def b_from_gradients(

@@ -1,36 +1,83 @@
 """Recognises experiments by their file names alone, so that walking a large share is cheap."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PurePath, PurePosixPath
 
-# A new vendor is one reader module and one line here.
+from palma_core.errors import InputError
+from palma_core.readers.archive import list_zip, split_at_zip
+from palma_core.store.store import MARK
+
+# A new vendor is one module with `read` and `describe`, and one line here.
 _FOLDER_MARKS = {
-    "palma_core.readers.bruker.reader": {"acqus", "acqu", "acqu2s", "ser"},
+    "bruker.reader": {"acqus", "acqu", "acqu2s", "ser"},
+    "varian": {"procpar"},
+    "spinsolve": {"acqu.par", "data.2d"},
+}
+_SUFFIXES = {
+    "table.reader": {".csv", ".tsv", ".txt", ".dat", ".xlsx"},
+    "jeol": {".jdf"},
 }
 
 
-def reader_for(names: Iterable[str]) -> str | None:
+def folder_reader(names: Iterable[str]) -> str | None:
     """The module that reads a folder with these entries."""
     present = set(names)
     return next((module for module, marks in _FOLDER_MARKS.items() if marks & present), None)
 
 
-def find_experiments(
-    root: Path, on_error: Callable[[OSError], None] | None = None
-) -> Iterator[Path]:
+def file_reader(name: str) -> str | None:
+    suffix = PurePath(name).suffix.lower()
+    return next((module for module, suffixes in _SUFFIXES.items() if suffix in suffixes), None)
+
+
+def is_data_file(name: str) -> bool:
+    lock_or_hidden = name.startswith((".", "~$"))
+    return not lock_or_hidden and (name.lower().endswith(".zip") or bool(file_reader(name)))
+
+
+def find_experiments(root: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
     """Every experiment at or under `root`, in natural order. Links are followed, but once."""
+    if not root.is_dir():
+        yield from experiments_in_file(Path(os.path.realpath(root)))
+        return
     seen = set()
     for folder, subfolders, files in os.walk(root, onerror=on_error, followlinks=True):
-        real = os.path.realpath(folder)
-        if real in seen:
+        real = Path(os.path.realpath(folder))
+        if real in seen or MARK in files:
             subfolders.clear()
-            continue
+        elif folder_reader(files):
+            subfolders.clear()
+            yield real
+        else:
+            subfolders[:] = sorted((name for name in subfolders if name[0] != "."), key=natural_order)
+            for name in sorted(filter(is_data_file, files), key=natural_order):
+                yield from experiments_in_file(real / name)
         seen.add(real)
-        if reader_for(files):
-            subfolders.clear()
-            yield Path(real)
-        subfolders[:] = sorted((name for name in subfolders if name[0] != "."), key=natural_order)
+
+
+def experiments_in_file(file: Path) -> list[Path]:
+    """The file itself, or the folder that it is a part of, or the several experiments in a zip."""
+    if split_at_zip(file)[1] != PurePosixPath():
+        is_part = file.is_file() and not is_data_file(file.name)
+        return [file.parent if is_part and folder_reader(os.listdir(file.parent)) else file]
+    try:
+        inside = experiments_in_zip(file)
+    except (InputError, OSError):
+        return [file]  # reading it will tell why
+    return [file / inner for inner in inside] if len(inside) > 1 else [file]
+
+
+def experiments_in_zip(file: Path) -> list[PurePosixPath]:
+    folders = defaultdict(list)
+    for name in list_zip(file):
+        folders[name.parent].append(name.name)
+    found = {folder for folder, names in folders.items() if folder_reader(names)}
+    # Beside a vendor's folders, loose text files are notes and lists rather than data.
+    found = found or {folder / n for folder, names in folders.items() for n in names if file_reader(n)}
+    outermost = (path for path in found if found.isdisjoint(path.parents))
+    return sorted(outermost, key=lambda path: list(map(natural_order, path.parts)))
 
 
 def natural_order(name: str) -> tuple[int, str]:

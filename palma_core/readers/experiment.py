@@ -73,6 +73,9 @@ class Experiment:
     flags: list[Flag] = field(default_factory=list)
     planned_b: Floats | None = None  # all rows of the plan, if fewer were acquired
     running: bool = False  # more rows are on their way
+    nonuniformity: tuple[float, ...] = ()  # the probe's coefficients, if the files hold them
+    member: Floats | None = None  # (rows,) of a series: which of its experiments a row is from
+    keep_alive: object = None  # an unpacked zip, which is removed once nothing refers to it
 
     @property
     def is_series(self) -> bool:
@@ -91,7 +94,7 @@ class Experiment:
     def content_hash(self) -> str:
         """SHA-256 of what was read. It does not depend on the folder's name or on file dates."""
         axis = {key: value for key, value in vars(self.signal).items() if key != "load"}
-        facts = [asdict(self.description), axis, self.flags, self.b, self.elapsed]
+        facts = [asdict(self.description), axis, self.flags, self.b, self.elapsed, self.nonuniformity]
         digest = hashlib.sha256(json.dumps(facts, default=np.ndarray.tolist).encode())
         for rows in self.blocks(np.arange(len(self.b))):
             digest.update(np.ascontiguousarray(self.signal.load(rows)).data)

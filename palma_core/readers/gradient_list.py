@@ -15,10 +15,10 @@ _UNIT = re.compile(rf"(?<![a-z])({'|'.join(GRADIENT_UNITS)})(?![a-z])|%", re.IGN
 _LARGEST_GRADIENT = 1e5  # G/cm; some diff programs write b into difflist instead
 
 
-def read_gradient_list(file: Path) -> tuple[Floats, bool]:
+def read_gradient_list(file: Path, usual_unit: str = "g/cm") -> tuple[Floats, bool]:
     """The values in SI units, and whether they are b-values rather than gradients.
 
-    Gradients are in G/cm unless the file names another unit. Text may stand above the list.
+    Gradients are in `usual_unit` unless the file names another unit. Text may stand above the list.
     """
     values: list[float] = []
     units = set()
@@ -42,7 +42,7 @@ def read_gradient_list(file: Path) -> tuple[Floats, bool]:
         raise InputError(file, f"is in {' and '.join(sorted(units))}. Write the gradients in G/cm.")
     if not units and max(values) > _LARGEST_GRADIENT:
         return np.array(values), True
-    return np.array(values) * GRADIENT_UNITS[units.pop() if units else "g/cm"], False
+    return np.array(values) * GRADIENT_UNITS[units.pop() if units else usual_unit], False
 
 
 def _cells(line: str) -> list[str]:

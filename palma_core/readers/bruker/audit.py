@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
+
+from palma_core.arrays import Floats
+from palma_core.readers.bruker.parameters import Parameters
 from palma_core.text import read_optional
 
 _STAMP = r"(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?) ([+-]\d{4})"
@@ -36,6 +40,21 @@ def read_audit(folder: Path) -> Audit:
         running=running,
         stopped=stopped,
     )
+
+
+def row_times(acqus: Parameters, audit: Audit, rows: int) -> Floats | None:
+    """The middle of each row, spread evenly over the run after its dummy scans."""
+    if acqus.integer("TDav", 1) > 1:  # every row is revisited, so none has a time of its own
+        return None
+    dummies, scans = max(acqus.integer("DS", 0), 0), max(acqus.integer("NS", 1), 1)
+    if audit.running:
+        delays = sum(acqus.number("D", n, default=0) for n in (1, 20, 21))
+        scan_time = max(delays, 0) + acqus.integer("TD") / 2 / acqus.positive("SW_h")
+    elif audit.started and audit.ended and audit.ended > audit.started:
+        scan_time = (audit.ended - audit.started).total_seconds() / (dummies + rows * scans)
+    else:
+        return None
+    return scan_time * (dummies + (np.arange(rows) + 0.5) * scans)
 
 
 def _stamp(pattern: str, entry: str) -> datetime | None:

@@ -43,12 +43,27 @@ def read_schedule(sequence: Sequence, given: ReadSettings) -> Schedule:
             return Schedule(values, None, listing.name, {"b": f"as listed in {listing.name}"})
         origin = listing.name
     else:
-        values, origin = _from_ramp(sequence), "Difframp"
+        values, origin = _from_ramp(sequence, given), "Difframp"
 
     timing, timing_origin = sequence.timing(given)
     b, derivation = b_from_gradients(folder, values, timing, given.nucleus or sequence.nucleus)
     derivation = {"Gradients from": origin, "Timing from": timing_origin, **derivation}
     return Schedule(b, values, origin, derivation, [] if given.gradients else _scaled_ramp(sequence))
+
+
+def read_single_gradient(sequence: Sequence, given: ReadSettings) -> Schedule:
+    """Of a 1D experiment that is one gradient of a series. Its strength is GPZ, in per cent."""
+    strength = _full_scale_gradient(sequence, given)
+    if strength is None:
+        raise InputError(
+            sequence.folder,
+            "has no gradient_calib, or a gradient shape that is unknown, so per cent cannot be "
+            "turned into G/cm. Supply the strength at 100 % with --max-gradient.",
+        )
+    gradient = np.array([strength * sequence.acqus.number("GPZ", sequence.channel) / 100])
+    timing, origin = sequence.timing(given)
+    b, derivation = b_from_gradients(sequence.folder, gradient, timing, given.nucleus or sequence.nucleus)
+    return Schedule(b, gradient, "acqus", {"Gradients from": f"GPZ{sequence.channel}", "Timing from": origin, **derivation})
 
 
 def _from_diff_xml(file: Path, given: ReadSettings) -> Schedule:
@@ -77,7 +92,7 @@ def _from_diff_xml(file: Path, given: ReadSettings) -> Schedule:
     return Schedule(b, gradient * GAUSS_PER_CM, file.name, derivation)
 
 
-def _from_ramp(sequence: Sequence) -> Floats:
+def _from_ramp(sequence: Sequence, given: ReadSettings) -> Floats:
     """Gradients rebuilt from the bare fractions in Difframp."""
     folder = sequence.folder
     if not sequence.shows_diffusion:
@@ -86,7 +101,7 @@ def _from_ramp(sequence: Sequence) -> Floats:
             f"is not a diffusion experiment: {sequence.acqus.text('PULPROG')!r} has no gradient "
             "ramp and there is no difflist. If it is one, supply --gradients FILE.",
         )
-    strength = full_scale_gradient(sequence)
+    strength = _full_scale_gradient(sequence, given)
     ramp = re.search(r"##XYDATA=.*\n([^#]*)##END", read_optional(folder / "Difframp"))
     fractions = np.array([parse_number(word) for word in ramp[1].split()] if ramp else [], dtype=float)
     if strength is None or not len(fractions) or not np.isfinite(fractions).all():
@@ -99,10 +114,11 @@ def _from_ramp(sequence: Sequence) -> Floats:
     return fractions * strength * sequence.acqus.number("GPZ", sequence.channel) / 100
 
 
-def full_scale_gradient(sequence: Sequence) -> float | None:
+def _full_scale_gradient(sequence: Sequence, given: ReadSettings) -> float | None:
     """T/m at 100 %, with the pulse's shape factor in it, if the folder tells."""
     lines = read_optional(sequence.folder / "gradient_calib").split("\n")
     calibration = next(filter(None, map(parse_number, lines)), None)  # G/mm
+    calibration = given.max_gradient / 10 if given.max_gradient else calibration
     shape = Parameters.optional(sequence.folder / f"gpnam{sequence.channel}")
     factor = shape.number("SHAPE_INTEGFAC") if shape else sequence.shape[0]
     return calibration * 0.1 * factor if calibration and factor else None

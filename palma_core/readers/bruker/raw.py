@@ -67,8 +67,12 @@ class RawFile:
     def filled_rows(self, at_most: int) -> int:
         """How many rows precede the all-zero ones with which TopSpin pre-fills the file."""
         count = min(self.rows, at_most)
-        while count and not self.load(np.array([count - 1])).any():
-            count -= 1
+        with self.file.open("rb") as stream:
+            while count:
+                stream.seek((count - 1) * self.stride)
+                if np.frombuffer(stream.read(2 * self.points * self.dtype.itemsize), np.uint8).any():
+                    break
+                count -= 1
         return count
 
 

@@ -4,11 +4,10 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from palma_core.errors import InputError
-from palma_core.readers.b_values import RECTANGLE, Timing
+from palma_core.readers.b_values import RECTANGLE, Timing, given_timing
 from palma_core.readers.bruker.parameters import Parameters
 from palma_core.readers.bruker.program import Encoding, find_encoding
-from palma_core.settings import FAMILIES, Family, ReadSettings
+from palma_core.settings import Family, ReadSettings
 from palma_core.text import read_optional
 
 _STOCK_NAMES: list[tuple[str, Family | None]] = [
@@ -66,21 +65,13 @@ class Sequence:
     def timing(self, given: ReadSettings) -> tuple[Timing, str]:
         """The timing, and where it came from."""
         family = given.family or self.family
-        overrides = given.model_dump(include={"delta", "big_delta", "tau"}, exclude_none=True)
-        if family is None or (self.family is None and not (given.delta and given.big_delta)):
-            raise InputError(
-                self.folder,
-                f"the pulse program {self.acqus.text('PULPROG')!r} is not a sequence whose "
-                f"b-values are known. Supply --family ({', '.join(FAMILIES)}), --delta (δ, both "
-                "lobes of a pair together) and --big-delta (Δ), as in --family bipolar "
-                "--delta 2ms --big-delta 100ms.",
-            )
-        timing, origin = self._by_convention(family), "the stock meaning of p30, d20 and d16"
-        if self.encoding and self.encoding.starts and family == self.family:
-            timing, origin = self._as_stored(timing, self.encoding), "the stored pulse program"
-        if overrides or given.family:
-            origin = f"your settings; otherwise {origin}"
-        return replace(timing, **overrides), origin
+        known, origin = None, "the stock meaning of p30, d20 and d16"
+        if family and (self.family or (given.delta and given.big_delta)):
+            known = self._by_convention(family)
+            if self.encoding and self.encoding.starts and family == self.family:
+                known, origin = self._as_stored(known, self.encoding), "the stored pulse program"
+        timing = given_timing(self.folder, given, known, f"the pulse program {self.acqus.text('PULPROG')!r}")
+        return timing, origin if timing == known and not given.family else f"your settings; otherwise {origin}"
 
     def _by_convention(self, family: Family) -> Timing:
         number = self.acqus.number

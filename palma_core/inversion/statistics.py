@@ -42,6 +42,9 @@ class Estimate:
     def around(cls, value: Floats, half_width: Floats) -> Self:
         return cls(value, value - half_width, value + half_width)
 
+    def take(self, chosen: list[int]) -> Self:
+        return type(self)(self.value[chosen], self.low[chosen], self.high[chosen])
+
     def reported(self, scale: Floats | float = 1.0) -> dict[str, Floats]:
         """In the units that users see: each name, and `<name>_low` and `<name>_high`."""
         named = {}

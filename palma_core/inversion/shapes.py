@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from palma_core.analysis.statistics import MEAN, VARIANCE, statistics
+from palma_core.inversion.statistics import MEAN, VARIANCE, statistics
 from palma_core.arrays import Floats, Integers
 from palma_core.inversion.exponentials import fit_exponentials
 from palma_core.inversion.kernel import Attenuation
@@ -35,13 +35,24 @@ class Family:
         """Amplitudes and their ln D, for quadrature."""
         intensity, centre, variance = np.moveaxis(parameters[..., None], -2, 0)
         width = np.sqrt(variance.clip(min=0))
+        z = _NORMAL_NODES if self.name == "log-normal" else _SKEWED_NODES
+        return intensity * self._shares(z, width), centre - np.log(self.b_scale) + width * z
+
+    def on_grid(self, parameters: Floats, diffusion: Floats) -> Floats:
+        """The distributions (n, grid) on a logarithmic grid."""
+        intensity, centre, variance = parameters.T[:, :, None]
+        grid = np.log(diffusion * self.b_scale)
+        width = np.sqrt(variance).clip(min=0.55 * (grid[1] - grid[0]))
+        return intensity * self._shares((grid - centre) / width, width)
+
+    def _shares(self, z: Floats, width: Floats) -> Floats:
         if self.name == "log-normal":
-            z, density = _NORMAL_NODES, np.exp(-(_NORMAL_NODES**2) / 2)
+            exponent = -(z**2) / 2
         else:
-            z, q = _SKEWED_NODES, np.maximum(width, 1e-5) * (1 if self.name == "gamma" else -1 / self.nu)
-            density = np.exp(((q * z - np.expm1((q * z).clip(max=30))) / q**2).clip(min=-200))
-        share = density / density.sum(axis=-1, keepdims=True)
-        return intensity * share, centre - np.log(self.b_scale) + width * z
+            q = np.maximum(width, 1e-5) * (1 if self.name == "gamma" else -1 / self.nu)
+            exponent = (q * z - np.expm1((q * z).clip(max=30))) / q**2
+        density = np.exp(exponent.clip(min=-200))
+        return density / density.sum(axis=-1, keepdims=True)
 
     def decays(self, parameters: Floats, attenuation: Attenuation) -> Floats:
         weights, log_diffusion = self.nodes(parameters)

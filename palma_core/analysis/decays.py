@@ -1,0 +1,85 @@
+"""The decays of regions: their integrals in each row, with all that is needed to fit them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from palma_core.arrays import Floats, Integers
+from palma_core.errors import InputError
+from palma_core.inversion.decays import pose
+from palma_core.inversion.invert import invert
+from palma_core.inversion.kernel import Attenuation, visible_range
+from palma_core.inversion.problem import Problem
+from palma_core.preprocessing.spectra import Spectra, within
+from palma_core.settings import InversionSettings, Range
+
+_FASTEST_IN_LIQUIDS = 1e-8  # m²/s
+
+
+@dataclass(frozen=True)
+class Decays:
+    attenuation: Attenuation
+    grid: Floats
+    values: Floats  # (rows, decays)
+    noise: Floats | None  # (rows, 1 or decays)
+
+    def __len__(self) -> int:
+        return self.values.shape[1]
+
+    def take(self, chosen: Integers | slice | list[int]) -> Self:
+        own_noise = self.noise is not None and self.noise.shape[1] > 1
+        noise = self.noise[:, chosen] if own_noise and self.noise is not None else self.noise
+        return replace(self, values=self.values[:, chosen], noise=noise)
+
+    def posed(self) -> Problem:
+        b, series = self.attenuation.b, self.attenuation.nonuniformity
+        return pose(b, self.values, self.grid, self.noise, series)[0]
+
+    def inverted(self, settings: InversionSettings) -> xr.Dataset:
+        return invert(
+            self.attenuation.b,
+            self.values,
+            settings.method,
+            self.grid,
+            self.noise,
+            nonuniformity=self.attenuation.nonuniformity,
+            **settings.options,
+        )
+
+
+def grid_for(b: Floats, settings: InversionSettings) -> Floats:
+    """Unless the gradients were set for a gas, nothing faster than in a liquid is looked for:
+    such a component would only soak up errors in the first row."""
+    lowest, highest = visible_range(b)
+    automatic = lowest, min(highest, max(_FASTEST_IN_LIQUIDS, 20 / b.max()))
+    return np.geomspace(*(settings.diffusion_range or automatic), settings.grid_points)
+
+
+def integrate(
+    source: Path,
+    spectra: Spectra,
+    regions: Mapping[str, Range],
+    attenuation: Attenuation,
+    grid: Floats,
+) -> tuple[Decays, Floats]:
+    """The regions' decays, each made positive, and the sign that this took."""
+    values = np.empty((len(spectra.rows), len(regions)))
+    noise = []
+    for index, (name, limits) in enumerate(regions.items()):
+        inside = within(spectra.ppm, [limits]) & ~within(spectra.ppm, spectra.excluded)
+        if not inside.any():
+            raise InputError(
+                source,
+                f"the region {name!r}, {limits[0]:g} to {limits[1]:g} ppm, holds no points that are "
+                f"not excluded. The data run from {spectra.ppm[0]:.2f} to {spectra.ppm[-1]:.2f} ppm: "
+                "give limits within them.",
+            )
+        values[:, index] = spectra.values[:, inside].sum(axis=1, dtype=float)
+        noise.append(spectra.noise_of(int(inside.sum())))
+    sign = np.where(np.exp(-10 * attenuation.b / attenuation.b.max()) @ values < 0, -1.0, 1.0)
+    known = [level for level in noise if level is not None]
+    return Decays(attenuation, grid, values * sign, np.hstack(known) if known else None), sign

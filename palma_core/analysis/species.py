@@ -1,0 +1,26 @@
+"""The species of an experiment, as its result holds them."""
+
+import numpy as np
+import xarray as xr
+
+from palma_core.analysis.decays import Decays
+from palma_core.inversion.species import find_species
+from palma_core.preprocessing.spectra import Spectra
+
+
+@np.errstate(all="ignore")
+def separate_species(columns: Decays, spectra: Spectra) -> xr.Dataset:
+    """Each one's D with its 95 % limits, and its own spectrum at b = 0."""
+    problem = columns.posed()
+    found = find_species(problem, spectra.ppm[spectra.columns])
+    own = np.zeros((len(found.diffusion), len(spectra.ppm)), dtype=np.float32)
+    own[:, spectra.columns] = found.amplitudes.T * problem.scale * np.sign(spectra.overview[spectra.columns])
+    return xr.Dataset(
+        {
+            "species_D": ("species", found.diffusion),
+            "species_D_low": ("species", found.diffusion * np.exp(-found.reach)),
+            "species_D_high": ("species", found.diffusion * np.exp(found.reach)),
+            "species_share": ("species", np.abs(own).sum(axis=1) / np.abs(own).sum()),
+            "species_spectrum": (("species", "ppm"), own),
+        }
+    )

@@ -1,0 +1,146 @@
+"""The TOML file: settings for all data, rules for some of it, probes, and the service's own keys."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field, PositiveFloat
+
+from palma_core.errors import InputError
+from palma_core.settings import Calibration, Model, Settings, checked
+from palma_core.text import read_text
+
+if TYPE_CHECKING:
+    from palma_core.readers.experiment import Description
+
+Layer = dict[str, Any]  # some of the settings, nested like the TOML
+_NAMED_TABLES = ("regions", "probes")  # their keys are the user's own words
+_DESCRIBED = ("pulse_program", "nucleus", "probe")
+
+
+class Rule(Model):
+    """Patterns may hold * and ?, and ignore case. All that are given must match."""
+
+    folder: str | None = None
+    pulse_program: str | None = None
+    nucleus: str | None = None
+    probe: str | None = None
+    series: bool = False  # the matching experiments of one parent folder form a series
+    method: str | None = None
+    read: Layer = {}
+    calibration: Layer = {}
+    preprocess: Layer = {}
+    inversion: Layer = {}
+    regions: Layer = {}
+    analysis: Layer = {}
+    molar_mass: Layer = {}
+    kinetics: Layer = {}
+
+    @property
+    def layer(self) -> Layer:
+        layer = self.model_dump(include=set(Settings.model_fields), exclude_defaults=True)
+        return with_method(layer, self.method)
+
+    def matches(self, source: Path, description: "Description | None") -> bool:
+        if self.folder:
+            # The pattern may name the experiment or any folder above it.
+            pattern = self.folder.replace("\\", "/").strip("/")
+            if not any(_like(f"/{source.as_posix()}", f"*/{pattern}{tail}") for tail in ("", "/*")):
+                return False
+        patterns = {name: pattern for name in _DESCRIBED if (pattern := getattr(self, name))}
+        return all(_like(getattr(description, name, ""), pattern) for name, pattern in patterns.items())
+
+
+class Service(Model):
+    settle: float = Field(30.0, ge=0)  # s for which files must stay unchanged
+    patience: PositiveFloat = 3600.0  # s after which an unchanged, incomplete copy has failed
+    webhook: str | None = Field(None, pattern=r"^https?://")
+    dask_address: str | None = None
+    read_only: bool = False  # the dashboard accepts no work
+
+
+class Config(Settings):
+    rules: tuple[Rule, ...] = ()
+    probes: dict[str, Calibration] = {}
+    service: Service = Service()
+
+    @property
+    def needs_description(self) -> bool:
+        return bool(self.probes) or any(getattr(r, name) for r in self.rules for name in _DESCRIBED)
+
+    def settings_for(self, source: Path, description: "Description | None", overrides: Layer) -> Settings:
+        """Later wins: the file's own settings, the probe's calibration, each rule, `overrides`."""
+        layer = self.model_dump(include=set(Settings.model_fields))
+        for probe, calibration in self.probes.items():
+            if description and _like(description.probe or description.instrument, probe):
+                layer["calibration"] = calibration.model_dump()
+        for rule in self.rules:
+            if rule.matches(source, description):
+                layer = overlay(layer, rule.layer)
+        return checked(Settings, overlay(layer, overrides), source)
+
+
+def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
+    """`base` with the keys of `top`. Regions are replaced as a whole, and so are a method's options."""
+    merged = dict(base)
+    for table, values in top.items():
+        below = {} if table == "regions" else base.get(table, {})
+        if table == "inversion" and values.get("method", below.get("method")) != below.get("method"):
+            below = {key: below[key] for key in ("diffusion_range", "grid_points") if key in below}
+        merged[table] = {**below, **values}
+    return merged
+
+
+def with_method(layer: Layer, method: object) -> Layer:
+    """`method = ...` outside any table is short for the same key of [inversion]."""
+    inversion = layer.get("inversion", {})
+    if method is None or not isinstance(inversion, dict):
+        return layer
+    return {**layer, "inversion": {**inversion, "method": method}}
+
+
+def load_config(file: Path | None) -> Config:
+    if file is None:
+        return Config()
+    try:
+        values = _normalised(tomllib.loads(toml_text(file)), file)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            file,
+            f"is not valid TOML: {error}. Text goes in straight quotes, a Windows path in single "
+            "ones, and the numbers of a list have decimal points.",
+        ) from None
+    method = values.pop("method", None)
+    config = checked(Config, with_method(values, method), file)
+    base = config.model_dump(include=set(Settings.model_fields))
+    for number, rule in enumerate(config.rules, start=1):
+        checked(Settings, overlay(base, rule.layer), f"{file}, rule {number}")
+    return config
+
+
+def toml_text(file: Path) -> str:
+    """The file's text, with a lone number's decimal comma made a point."""
+    lone_number = r"^(\s*[\w.\"-]+\s*=\s*[+-]?\d+),(?!\d{3}\b)(\d+([eE][+-]?\d+)?\s*(#.*)?)$"
+    text = read_text(file).replace("\u00a0", " ")
+    return re.sub(lone_number, r"\1.\2", text, flags=re.MULTILINE)
+
+
+def _normalised(value: Any, file: Path, table: str = "") -> Any:
+    """Keys in lower case, and a gradient list's path taken from the config's folder."""
+    if isinstance(value, list):
+        return [_normalised(item, file, table) for item in value]
+    if not isinstance(value, dict):
+        return str(file.absolute().parent / value) if table == "gradients" and isinstance(value, str) else value
+    if table in _NAMED_TABLES:
+        return {name: _normalised(item, file) for name, item in value.items()}
+    keys = [key.lower().replace("-", "_") for key in value]
+    if len(set(keys)) < len(keys):
+        raise InputError(file, f"has the key {max(keys, key=keys.count)!r} twice. Keep one.")
+    return {key: _normalised(item, file, key) for key, item in zip(keys, value.values(), strict=True)}
+
+
+def _like(text: str, pattern: str) -> bool:
+    return fnmatchcase(text.lower(), pattern.lower().replace("[", "[[]"))

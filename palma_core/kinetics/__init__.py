@@ -1,0 +1,1 @@
+"""Rows in time: how intensity, size and width change, and at what rate."""

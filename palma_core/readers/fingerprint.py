@@ -1,0 +1,33 @@
+"""Tells, without reading them, whether the files of an experiment may have changed."""
+
+import hashlib
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from palma_core.readers.archive import split_at_zip
+
+_PROCESSED = ("procs", "title", "2rr")
+
+
+def fingerprint(paths: Iterable[Path]) -> str:
+    """A digest of names, sizes and dates. Empty if none of the paths exists."""
+    facts = [fact for path in paths for fact in _facts(str(split_at_zip(path)[0]))]
+    return hashlib.sha256(repr(sorted(facts)).encode()).hexdigest()[:24] if facts else ""
+
+
+def _facts(path: str) -> Iterator[tuple[str, int, int, int]]:
+    # Plain strings, because a watcher does this for thousands of folders.
+    try:
+        names = os.listdir(path)  # noqa: PTH208
+    except OSError:
+        names = []
+    files = [f"{path}/{name}" for name in names if name != "pdata" and name[0] != "."] or [path]
+    if "pdata" in names:
+        files += [f"{path}/pdata/1/{name}" for name in _PROCESSED]
+    for file in files:
+        try:
+            status = os.stat(file)  # noqa: PTH116
+        except OSError:
+            continue
+        yield file, status.st_size, status.st_mtime_ns, status.st_ctime_ns

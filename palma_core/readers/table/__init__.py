@@ -1,0 +1,1 @@
+"""Tables of decays, as text or xlsx."""

@@ -1,0 +1,84 @@
+"""Writes and opens one result: a zarr folder that never changes once it has its name."""
+
+import json
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from palma_core.errors import InputError
+from palma_core.store.files import plain, write_json
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+_CHUNKS = {"ppm": 2048, "row": 512, "time": 2048}
+_MANIFEST = ".palma-files.json"  # zarr reads a missing chunk as NaN, without a word
+
+
+def write_result(result: "xr.Dataset", aside: Path, target: Path) -> None:
+    """Write at `aside`, and publish by renaming."""
+    encoding = {
+        name: {"chunks": tuple(max(min(n, _CHUNKS.get(str(dim), n)), 1) for dim, n in array.sizes.items())}
+        for name, array in result.data_vars.items()
+        if array.ndim > 1
+    }
+    result = result.copy()
+    result.attrs = plain({"format_version": FORMAT_VERSION, **result.attrs})
+    shutil.rmtree(aside, ignore_errors=True)
+    try:
+        result.to_zarr(aside, mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
+        files = [file for file in aside.rglob("*") if file.is_file()]
+        sizes = {file.relative_to(aside).as_posix(): file.stat().st_size for file in files}
+        write_json(aside / _MANIFEST, sizes)
+        if not is_whole(target):
+            shutil.rmtree(target, ignore_errors=True)
+            aside.rename(target)
+    except OSError:
+        if not is_whole(target):  # else a copy of the same data got there first
+            raise
+    finally:
+        shutil.rmtree(aside, ignore_errors=True)
+
+
+def is_whole(path: Path) -> bool:
+    try:
+        sizes = json.loads((path / _MANIFEST).read_bytes())
+        return all((path / name).stat().st_size == size for name, size in sizes.items())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return False
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    """A result's provenance and summary, without the cost of importing xarray."""
+    try:
+        attributes: dict[str, Any] = json.loads((path / ".zattrs").read_bytes())
+    except (FileNotFoundError, ValueError):
+        raise damaged(path) from None
+    require_known_format(path, attributes.get("format_version"))
+    return attributes
+
+
+def open_result(path: Path) -> "xr.Dataset":
+    """The result, with its arrays not yet loaded."""
+    import xarray as xr
+
+    read_attributes(path)
+    if not is_whole(path):
+        raise damaged(path)
+    result: xr.Dataset = xr.open_zarr(path, chunks=None, consolidated=True, decode_timedelta=False)
+    return result
+
+
+def damaged(path: Path) -> InputError:
+    state = "is damaged" if path.exists() else "is gone"
+    return InputError(path, f"this result {state}. `palma reprocess` makes it again from its source.")
+
+
+def require_known_format(path: Path, version: object) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError(
+            path,
+            f"has format version {version}, and this palma-dosy knows version {FORMAT_VERSION}. "
+            "It was written by a newer release: upgrade palma-dosy. Nothing was changed.",
+        )

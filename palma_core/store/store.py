@@ -1,0 +1,110 @@
+"""The store's folder. `docs/store.md` describes its layout."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from palma_core.errors import InputError
+from palma_core.store.files import write_json
+from palma_core.store.record import Record
+from palma_core.store.results import FORMAT_VERSION, require_known_format
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+MARK = "palma-store.json"
+
+
+class Store:
+    """A store that does not exist yet reads as empty."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = Path(os.path.realpath(root))
+        try:
+            version = json.loads((self.root / MARK).read_bytes())["format_version"]
+        except FileNotFoundError:
+            return
+        except NotADirectoryError:
+            raise InputError(root, "is a file, not a store. Give --store a folder.") from None
+        except (ValueError, KeyError, TypeError):
+            raise InputError(self.root / MARK, "is damaged. Restore it from a backup.") from None
+        require_known_format(self.root, version)
+
+    @property
+    def exists(self) -> bool:
+        return (self.root / MARK).is_file()
+
+    def create(self) -> "Store":
+        for name in ("records", "skipped", "results", "staging", "locks"):
+            (self.root / name).mkdir(parents=True, exist_ok=True)
+        if not self.exists:
+            write_json(self.root / MARK, {"format_version": FORMAT_VERSION})
+        return self
+
+    def result_path(self, key: str) -> Path:
+        return self.root / "results" / f"{key}.zarr"
+
+    def staging_path(self, name: str) -> Path:
+        """Where the holder of the lock `name` writes."""
+        return self.root / "staging" / name
+
+    def lock(self, name: str, wait: bool = True) -> "BaseFileLock":
+        """Held by whoever changes a record. The system frees it when its process dies."""
+        from filelock import FileLock
+
+        return FileLock(self.root / "locks" / name, blocking=wait)
+
+    def records(self, skipped: bool = False) -> list[Record]:
+        """Newest first. With `skipped`, also the sources that were not diffusion data."""
+        found = [*self._read_all("records"), *(self._read_all("skipped") if skipped else ())]
+        return sorted(found, key=lambda record: (record.date, record.id), reverse=True)
+
+    def get(self, record_id: str) -> Record | None:
+        files = (self.root / folder / f"{record_id}.json" for folder in ("records", "skipped"))
+        return next(filter(None, map(self._read, files)), None)
+
+    def find(self, name: str) -> Record:
+        """By id, by an id from before a rename, by the start of an id, or by its source."""
+        if name.replace("-", "").isalnum() and (record := self.get(name)):
+            return record
+        records = self.records()
+        source = os.path.realpath(name)
+        matches = [r for r in records if name in r.former_ids or r.source == source]
+        matches = matches or [record for record in records if name and record.id.startswith(name)]
+        if len(matches) != 1:
+            cause = f"has {len(matches)} results that match" if matches else "has no result"
+            raise InputError(self.root, f"{cause} {name!r}. `palma list` shows the ids.")
+        return matches[0]
+
+    def save(self, record: Record) -> Record:
+        """Returns the record as it will be read. The result's path is never written, so that a
+        store can be moved."""
+        quiet = record.status == "skipped" and not record.versions
+        here, there = ("skipped", "records") if quiet else ("records", "skipped")
+        content = vars(replace(record, result=None))
+        write_json(self.root / here / f"{record.id}.json", content, durable=not quiet)
+        (self.root / there / f"{record.id}.json").unlink(missing_ok=True)
+        return self._located(record)
+
+    def forget(self, record_id: str) -> None:
+        for folder in ("records", "skipped"):
+            (self.root / folder / f"{record_id}.json").unlink(missing_ok=True)
+
+    def _read_all(self, folder: str) -> Iterator[Record]:
+        return filter(None, map(self._read, (self.root / folder).glob("*.json")))
+
+    def _read(self, file: Path) -> Record | None:
+        try:
+            return self._located(Record(**json.loads(file.read_bytes())))
+        except FileNotFoundError:
+            return None
+        except (ValueError, TypeError, LookupError):
+            error = f"{file}: this record is damaged. Run its source again to restore it."
+            return Record(file.stem, "", "failed", error)
+
+    def _located(self, record: Record) -> Record:
+        done = record.status == "done"
+        return replace(record, result=str(self.result_path(record.versions[-1]["key"])) if done else None)
