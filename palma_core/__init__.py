@@ -17,7 +17,11 @@ __version__ = "0.1.0"
 __all__ = ["InputError", "__version__", "characterize", "invert", "read"]
 
 # Loaded on first use, so that `palma --help` need not wait for numpy and xarray.
-_HOMES = {"characterize": "analysis.characterize", "invert": "inversion.invert", "read": "readers.read"}
+_HOMES = {
+    "characterize": "analysis.characterize",
+    "invert": "inversion.invert",
+    "read": "readers.read",
+}
 
 
 def __getattr__(name: str) -> Any:

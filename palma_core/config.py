@@ -51,7 +51,9 @@ class Rule(Model):
             if not any(_like(f"/{source.as_posix()}", f"*/{pattern}{tail}") for tail in ("", "/*")):
                 return False
         patterns = {name: pattern for name in _DESCRIBED if (pattern := getattr(self, name))}
-        return all(_like(getattr(description, name, ""), pattern) for name, pattern in patterns.items())
+        return all(
+            _like(getattr(description, name, ""), pattern) for name, pattern in patterns.items()
+        )
 
 
 class Service(Model):
@@ -71,7 +73,9 @@ class Config(Settings):
     def needs_description(self) -> bool:
         return bool(self.probes) or any(getattr(r, name) for r in self.rules for name in _DESCRIBED)
 
-    def settings_for(self, source: Path, description: "Description | None", overrides: Layer) -> Settings:
+    def settings_for(
+        self, source: Path, description: "Description | None", overrides: Layer
+    ) -> Settings:
         """Later wins: the file's own settings, the probe's calibration, each rule, `overrides`."""
         layer = self.model_dump(include=set(Settings.model_fields))
         for probe, calibration in self.probes.items():
@@ -88,7 +92,9 @@ def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
     merged = dict(base)
     for table, values in top.items():
         below = {} if table == "regions" else base.get(table, {})
-        if table == "inversion" and values.get("method", below.get("method")) != below.get("method"):
+        if table == "inversion" and values.get("method", below.get("method")) != below.get(
+            "method"
+        ):
             below = {key: below[key] for key in ("diffusion_range", "grid_points") if key in below}
         merged[table] = {**below, **values}
     return merged
@@ -133,13 +139,19 @@ def _normalised(value: Any, file: Path, table: str = "") -> Any:
     if isinstance(value, list):
         return [_normalised(item, file, table) for item in value]
     if not isinstance(value, dict):
-        return str(file.absolute().parent / value) if table == "gradients" and isinstance(value, str) else value
+        return (
+            str(file.absolute().parent / value)
+            if table == "gradients" and isinstance(value, str)
+            else value
+        )
     if table in _NAMED_TABLES:
         return {name: _normalised(item, file) for name, item in value.items()}
     keys = [key.lower().replace("-", "_") for key in value]
     if len(set(keys)) < len(keys):
         raise InputError(file, f"has the key {max(keys, key=keys.count)!r} twice. Keep one.")
-    return {key: _normalised(item, file, key) for key, item in zip(keys, value.values(), strict=True)}
+    return {
+        key: _normalised(item, file, key) for key, item in zip(keys, value.values(), strict=True)
+    }
 
 
 def _like(text: str, pattern: str) -> bool:

@@ -104,7 +104,9 @@ class InversionSettings(Model):
     model_config = ConfigDict(extra="allow")
 
     method: Annotated[str, AnyCase] = "palma"
-    diffusion_range: Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ascending)] | None = None
+    diffusion_range: (
+        Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ascending)] | None
+    ) = None
     grid_points: int = Field(256, ge=8, le=2048)
 
     @property

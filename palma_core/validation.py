@@ -31,7 +31,9 @@ def describe(error: ValidationError, model: type[BaseModel]) -> str:
     return " ".join(sentences.values())
 
 
-def _locate(model: type[BaseModel], location: Iterable[str | int]) -> tuple[list[str], type[BaseModel]]:
+def _locate(
+    model: type[BaseModel], location: Iterable[str | int]
+) -> tuple[list[str], type[BaseModel]]:
     """The user's part of an error's location, and the model in which it ends."""
     path = []
     for part in location:

@@ -8,16 +8,17 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import fdtrc
 
-from palma_core.inversion.shapes import SHAPES, Family, fit_shape
-from palma_core.inversion.statistics import Estimate, coverage_factor, statistics
 from palma_core.arrays import Floats, Mask
 from palma_core.inversion.decays import pose
 from palma_core.inversion.problem import Problem
+from palma_core.inversion.shapes import SHAPES, Family, fit_shape
 from palma_core.inversion.smooth import posteriors
+from palma_core.inversion.statistics import Estimate, coverage_factor, statistics
 from palma_core.settings import DEFAULT_NU, Shape
 
 _PREFERENCE = 3.0  # χ² by which another shape must beat the log-normal
 _REJECTED = 0.01  # chance that a true shape fits as badly, against the best possible fit
+_CLEARLY = 6.0
 _FEWEST_ROWS = 4
 
 
@@ -62,13 +63,17 @@ def characterize(
 
 
 @np.errstate(all="ignore")
-def estimate_statistics(problem: Problem, nu: float, shape: Shape) -> tuple[Estimate, NDArray[np.str_]]:
+def estimate_statistics(
+    problem: Problem, nu: float, shape: Shape
+) -> tuple[Estimate, NDArray[np.str_]]:
     """The statistics of each decay, and the name of the shape that gave them."""
     if shape == "model-free":
         return model_free(problem, nu), np.full(len(problem), shape)
     names = SHAPES if shape == "auto" else (shape,)
     fits = [fit_shape(problem, Family(names[0], nu, problem.b_scale))]
-    fits += [fit_shape(problem, Family(n, nu, problem.b_scale), fits[0].parameters) for n in names[1:]]
+    fits += [
+        fit_shape(problem, Family(n, nu, problem.b_scale), fits[0].parameters) for n in names[1:]
+    ]
     costs = np.array([fit.cost for fit in fits])
     handicap = _PREFERENCE * (np.arange(len(fits)) > 0)[:, None]
     best = (costs / problem.scatter(costs.min(axis=0), 3) ** 2 + handicap).argmin(axis=0)
@@ -80,7 +85,11 @@ def estimate_statistics(problem: Problem, nu: float, shape: Shape) -> tuple[Esti
     unfit = np.flatnonzero(rejected(problem, costs.min(axis=0))) if shape == "auto" else []
     if len(unfit):
         free = model_free(problem.take(np.asarray(unfit)), nu)
-        estimate.value[unfit], estimate.low[unfit], estimate.high[unfit] = free.value, free.low, free.high
+        estimate.value[unfit], estimate.low[unfit], estimate.high[unfit] = (
+            free.value,
+            free.low,
+            free.high,
+        )
         chosen[unfit] = "model-free"
     return estimate, chosen
 
@@ -91,7 +100,10 @@ def rejected(problem: Problem, cost: Floats) -> Mask:
     used = np.count_nonzero(amplitudes, axis=1)
     further, left = np.maximum(used - 2, 2), problem.rows - np.maximum(used, 4)
     ratio = (cost - least).clip(min=0) / further / problem.noise.clip(min=1e-5) ** 2
-    return (left >= 2) & (fdtrc(further, np.maximum(left, 1), ratio) < _REJECTED)
+    # An instrument's own errors are not random, and easily pass this test. They earn more doubt.
+    instrumental = problem.stated_noise is not None and problem.noise > 3 * problem.stated_noise
+    clear = (cost > _CLEARLY * least) | np.logical_not(instrumental)
+    return clear & (left >= 2) & (fdtrc(further, np.maximum(left, 1), ratio) < _REJECTED)
 
 
 def model_free(problem: Problem, nu: float) -> Estimate:
@@ -99,10 +111,15 @@ def model_free(problem: Problem, nu: float) -> Estimate:
     value, low, high = np.empty((3, len(problem), 6))
     for members, posterior in posteriors(problem):
         drawn = statistics(posterior.draws, posterior.grid, nu)
-        low[members], value[members], high[members] = posterior.quantiles(drawn, (0.025, 0.5, 0.975))
+        low[members], value[members], high[members] = posterior.quantiles(
+            drawn, (0.025, 0.5, 0.975)
+        )
         # There are few draws, and the noise is itself estimated: no narrower than t·sd.
         variance = np.einsum("nd,nds->ns", posterior.weights, (drawn - value[members, None]) ** 2)
-        reach = np.sqrt(variance) * coverage_factor(problem.rows[members] - posterior.parameters)[:, None]
+        reach = (
+            np.sqrt(variance)
+            * coverage_factor(problem.rows[members] - posterior.parameters)[:, None]
+        )
         low[members] = np.minimum(low[members], value[members] - reach)
         high[members] = np.maximum(high[members], value[members] + reach)
     return Estimate(value, low, high)

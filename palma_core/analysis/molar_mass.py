@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from palma_core.inversion.statistics import AT_MN, AT_MW, MEAN, Estimate
 from palma_core.arrays import Floats
 from palma_core.errors import InputError
+from palma_core.inversion.statistics import AT_MN, AT_MW, MEAN, Estimate
 from palma_core.settings import MolarMassSettings
 
 _UNIVERSAL_NU, _UNIVERSAL_OFFSET = 0.597, -7.74  # Tooley et al., ACS Polym. Au 2024
@@ -35,7 +35,11 @@ class PowerLaw:
         return {
             f"{name}{suffix}": self.mass(np.exp(values[:, column]))
             for name, column in (("Mn", AT_MN), ("Mw", AT_MW))
-            for suffix, values in (("", estimate.value), ("_low", estimate.high), ("_high", estimate.low))
+            for suffix, values in (
+                ("", estimate.value),
+                ("_low", estimate.high),
+                ("_high", estimate.low),
+            )
         }
 
 
@@ -70,7 +74,9 @@ class Segwe:
 MassLaw = PowerLaw | Segwe
 
 
-def mass_law(source: Path, given: MolarMassSettings, nu: float, temperature: float | None) -> MassLaw | None:
+def mass_law(
+    source: Path, given: MolarMassSettings, nu: float, temperature: float | None
+) -> MassLaw | None:
     if given.law == "universal":
         assert given.viscosity
         return PowerLaw(10**_UNIVERSAL_OFFSET / given.viscosity, _UNIVERSAL_NU)
@@ -78,7 +84,9 @@ def mass_law(source: Path, given: MolarMassSettings, nu: float, temperature: flo
         assert given.viscosity
         assert given.solvent_mass
         if not (kelvin := given.temperature or temperature):
-            raise InputError(source, "states no temperature. Set `temperature` in [molar_mass], in K.")
+            raise InputError(
+                source, "states no temperature. Set `temperature` in [molar_mass], in K."
+            )
         return Segwe(kelvin, given.viscosity, given.solvent_mass)
     if given.standards:
         slope, offset = np.polyfit(*np.log(given.standards).T, 1)

@@ -23,7 +23,7 @@ _UNIFORM_GRADIENT_WIDTH = 0.15  # in log10 D: what a common probe's uneven gradi
 _MESSAGES = {
     "low_signal": "The signal of {} is under 20 times its noise, so D is rough and the width "
     "means little. Acquire more scans.",
-    "no_decay": "The signal of {} does not decay, so it gives no D. Check that the gradient "
+    "no_decay": "The signal of {} does not decay, so its D is an upper limit. Check that the gradient "
     "amplifier is on, or lengthen δ or Δ greatly.",
     "too_little_attenuation": "More than 30 % of the signal of {} is left in the strongest row, "
     "so a slow part could hide. Lengthen δ or Δ until about 5 % is left.",
@@ -32,7 +32,7 @@ _MESSAGES = {
     "convection": "The signal of {} falls faster than an exponential, which diffusion cannot do. "
     "The sample probably convects, and D is too high. Use a double stimulated echo, a narrower "
     "tube or a shorter Δ.",
-    "outlying_row": "Row {rows} lies far off the decay of {}. Leave it out with --exclude-rows, "
+    "outlying_row": "The decay of {} has an outlier in row {rows}. Leave it out with --exclude-rows, "
     "and if it is the first, add dummy scans.",
     "misfit": "The decay of {} scatters far more than its noise, and no distribution can follow "
     "it. Check the lock, the temperature and the relaxation delay, and do not spin the sample.",
@@ -66,7 +66,9 @@ def instrument_flags(experiment: Experiment) -> list[Flag]:
 
 
 @np.errstate(all="ignore")
-def assess(names: Sequence[str], decays: Decays, row_numbers: Integers, changing: bool = False) -> list[Finding]:
+def assess(
+    names: Sequence[str], decays: Decays, row_numbers: Integers, changing: bool = False
+) -> list[Finding]:
     """The faults of the regions' decays. In a `changing` sample, scatter is not a fault."""
     problem = decays.posed()
     mono, detected = mono_exponential(problem)
@@ -76,7 +78,9 @@ def assess(names: Sequence[str], decays: Decays, row_numbers: Integers, changing
     distinct = np.unique(problem.attenuation.b, return_index=True)[1]
     fitted_end = (problem.best_fit[0] @ problem.kernel[-1]).clip(min=0)
     constant = (mono["D_low"] <= 0) | (left[:, -1] > 0.97 * left[:, 0])
-    too_fast = ((left[:, distinct] > 0.05).sum(axis=1) < min(4, len(distinct) - 1)) | (left[:, 0] < 0.5)
+    too_fast = ((left[:, distinct] > 0.05).sum(axis=1) < min(4, len(distinct) - 1)) | (
+        left[:, 0] < 0.5
+    )
     decaying = detected & (~constant | too_fast)
     faults = {
         "low_signal": ~detected | (thermal > 1 / 20),
@@ -94,13 +98,20 @@ def assess(names: Sequence[str], decays: Decays, row_numbers: Integers, changing
     for code, affected in faults.items():
         regions = [name for name, hit in zip(names, affected, strict=True) if hit]
         if regions:
-            listed = ", ".join(regions[:5]) + (f" and {len(regions) - 5} more" if len(regions) > 5 else "")
-            message = _MESSAGES[code].format(listed, rows=" and ".join(map(str, rows)))
+            listed = ", ".join(regions[:5]) + (
+                f" and {len(regions) - 5} more" if len(regions) > 5 else ""
+            )
+            message = _MESSAGES[code].format(listed, rows=" or ".join(map(str, rows)))
             findings.append(Finding(Flag(code=code, message=message), regions))
     return findings
 
 
-def warn_of_artefacts(regions: list[Region], findings: list[Finding], flags: list[Flag], nonuniformity: Sequence[float]) -> list[Region]:
+def warn_of_artefacts(
+    regions: list[Region],
+    findings: list[Finding],
+    flags: list[Flag],
+    nonuniformity: Sequence[float],
+) -> list[Region]:
     """Adds `dispersity_warning` to each region: a sentence, or None."""
     general = [flag["code"] for flag in flags if flag["code"] in ("drift", "too_few_rows")]
     warned = []
@@ -112,7 +123,12 @@ def warn_of_artefacts(regions: list[Region], findings: list[Finding], flags: lis
             warning = f"An artefact may have changed this dispersity. See the flags: {listed}."
         elif region["dispersity"] > 2:
             warning = "Above 2, dispersity from diffusion is unreliable. Compare the width instead."
-        elif region["shape"] and region["dispersity_interval"][0] > 1.01 and not nonuniformity and region["sigma_log10"] < _UNIFORM_GRADIENT_WIDTH:
+        elif (
+            region["shape"]
+            and region["dispersity_interval"][0] > 1.01
+            and not nonuniformity
+            and region["sigma_log10"] < _UNIFORM_GRADIENT_WIDTH
+        ):
             warning = (
                 "A gradient that varies over the sample gives this much width by itself. "
                 "Calibrate the probe with `palma calibrate --nonuniform`."
@@ -138,8 +154,15 @@ def _without_outlier(problem: Problem) -> tuple[Integers, Problem]:
     chance = 2 * problem.rows * stdtr(freedom.clip(min=1), -excess / rest.noise)
     # Where a faster component mends the whole decay, it is real.
     unmended = problem.best_fit[1] > 0.3 * excess**2
-    found = (freedom >= 3) & (chance < 1e-3) & (excess > 0.01) & (unmended | (suspect == 0) & (excess > 0.05))
-    return np.where(found, suspect, -1), replace(problem, weights=weights * (others | ~found[:, None]))
+    found = (
+        (freedom >= 3)
+        & (chance < 1e-3)
+        & (excess > 0.01)
+        & (unmended | (suspect == 0) & (excess > 0.05))
+    )
+    return np.where(found, suspect, -1), replace(
+        problem, weights=weights * (others | ~found[:, None])
+    )
 
 
 def _faster_than_exponential(problem: Problem) -> Mask:
@@ -148,13 +171,20 @@ def _faster_than_exponential(problem: Problem) -> Mask:
 
     def residuals(values: Floats, which: Integers) -> Floats:
         diffusion = np.exp(values[:, 1]) / problem.b_scale
-        bend = np.exp(-values[:, 2:] * (problem.attenuation.b / problem.b_scale * np.exp(start[which, 1:2])) ** 2)
+        bend = np.exp(
+            -values[:, 2:]
+            * (problem.attenuation.b / problem.b_scale * np.exp(start[which, 1:2])) ** 2
+        )
         return problem.misfit(values[:, :1] * problem.attenuation(diffusion) * bend, which)
 
-    start = np.column_stack([mono.amplitude, np.log(mono.diffusion * problem.b_scale), np.zeros(len(problem))])
+    start = np.column_stack(
+        [mono.amplitude, np.log(mono.diffusion * problem.b_scale), np.zeros(len(problem))]
+    )
     bent = minimise(residuals, start, (np.array([0, -20, 0]), np.array([1e6, 20, 10])))
     noise = problem.scatter(bent.cost, 3)
-    chance = stdtr((problem.rows - 3).clip(min=1), -np.sqrt((mono.cost - bent.cost).clip(min=0)) / noise)
+    chance = stdtr(
+        (problem.rows - 3).clip(min=1), -np.sqrt((mono.cost - bent.cost).clip(min=0)) / noise
+    )
     lowest = np.sort(problem.decays * problem.weights, axis=1)[:, 1]
     thermal = noise if problem.stated_noise is None else problem.stated_noise
     return (chance < 2e-4) & (bent.values[:, 2] > 0.003) | (lowest < -np.maximum(4 * thermal, 0.01))

@@ -11,12 +11,12 @@ import xarray as xr
 from palma_core.analysis.characterize import estimate_statistics
 from palma_core.analysis.decays import Decays
 from palma_core.analysis.molar_mass import MassLaw, PowerLaw, end_group_dispersity, mass_law
-from palma_core.inversion.statistics import Estimate, coverage_factor
 from palma_core.arrays import Floats, Mask
 from palma_core.errors import InputError
 from palma_core.inversion.exponentials import fit_exponentials
 from palma_core.inversion.methods import CHOSEN_PER_DECAY
 from palma_core.inversion.problem import Problem
+from palma_core.inversion.statistics import Estimate, coverage_factor
 from palma_core.settings import Range, Settings
 from palma_core.store.record import Region
 
@@ -31,7 +31,9 @@ class Interpretation:
     law: MassLaw | None
 
     @classmethod
-    def of(cls, source: Path, settings: Settings, names: list[str], temperature: float | None) -> Self:
+    def of(
+        cls, source: Path, settings: Settings, names: list[str], temperature: float | None
+    ) -> Self:
         analysis = settings.analysis
         for name in filter(None, (analysis.reference, *(analysis.end_group or ()))):
             if name not in names:
@@ -69,7 +71,10 @@ def describe_regions(
     estimate, shape = estimate_statistics(problem, reading.nu, settings.analysis.shape)
     law = reading.law
     if law and settings.analysis.reference and settings.analysis.reference_diffusion:
-        slowed = mono["D"][names.index(settings.analysis.reference)] / settings.analysis.reference_diffusion
+        slowed = (
+            mono["D"][names.index(settings.analysis.reference)]
+            / settings.analysis.reference_diffusion
+        )
         reading = replace(reading, law=law.for_viscosity(1 / slowed))
     numbers = mono | reading.reported(estimate, problem.scale)
     if settings.analysis.end_group:
@@ -105,7 +110,9 @@ def with_molar_mass(table: xr.Dataset, law: MassLaw | None) -> xr.Dataset:
     """A distribution over D is the mass distribution, once its axis is relabelled."""
     if law is None:
         return table
-    return table.assign_coords(molar_mass=("diffusion", law.mass(table["diffusion"].values), {"units": "g/mol"}))
+    return table.assign_coords(
+        molar_mass=("diffusion", law.mass(table["diffusion"].values), {"units": "g/mol"})
+    )
 
 
 def region_entries(table: xr.Dataset) -> list[Region]:
@@ -122,7 +129,9 @@ def region_entries(table: xr.Dataset) -> list[Region]:
             if key.endswith("_low"):
                 stem = key.removesuffix("_low")
                 limits = [values[index], columns[f"{stem}_high"][index]]
-                entry[stem if stem == "ppm" else f"{stem}_interval"] = limits if np.isfinite(limits).all() else None
+                entry[stem if stem == "ppm" else f"{stem}_interval"] = (
+                    limits if np.isfinite(limits).all() else None
+                )
             elif not key.endswith("_high"):
                 entry[key] = values[index]
         entries.append(entry | {"nu": table.attrs["nu"]})

@@ -14,7 +14,9 @@ def separate_species(columns: Decays, spectra: Spectra) -> xr.Dataset:
     problem = columns.posed()
     found = find_species(problem, spectra.ppm[spectra.columns])
     own = np.zeros((len(found.diffusion), len(spectra.ppm)), dtype=np.float32)
-    own[:, spectra.columns] = found.amplitudes.T * problem.scale * np.sign(spectra.overview[spectra.columns])
+    own[:, spectra.columns] = (
+        found.amplitudes.T * problem.scale * np.sign(spectra.overview[spectra.columns])
+    )
     return xr.Dataset(
         {
             "species_D": ("species", found.diffusion),

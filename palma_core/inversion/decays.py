@@ -70,7 +70,9 @@ def _checked_series(values: Sequence[float]) -> tuple[float, ...]:
     return series
 
 
-def _weights(noise: ArrayLike | None, order: Integers, columns: int) -> tuple[Floats, Floats | None]:
+def _weights(
+    noise: ArrayLike | None, order: Integers, columns: int
+) -> tuple[Floats, Floats | None]:
     """Row weights that even out the noise, and the noise of each column after weighting."""
     rows = len(order)
     if noise is None:
@@ -85,7 +87,9 @@ def _weights(noise: ArrayLike | None, order: Integers, columns: int) -> tuple[Fl
         sigma = sigma[:, None]
     sigma = np.atleast_2d(sigma)
     if sigma.ndim > 2 or len(sigma) not in (1, rows) or sigma.shape[1] not in (1, columns):
-        raise ValueError(f"noise has shape {np.shape(noise)}, which fits neither the rows nor the columns of y.")
+        raise ValueError(
+            f"noise has shape {np.shape(noise)}, which fits neither the rows nor the columns of y."
+        )
     if not sigma.any():
         return np.ones((1, rows)), None
     if not (sigma > 0).all() or not np.isfinite(sigma).any(axis=0).all():
@@ -93,7 +97,9 @@ def _weights(noise: ArrayLike | None, order: Integers, columns: int) -> tuple[Fl
     sigma = np.broadcast_to(sigma, (rows, sigma.shape[1]))[order].T
     level = np.where(np.isfinite(sigma), sigma, 0).max(axis=1)  # the paper's σ_max
     weights = level[:, None] / sigma
-    return weights[:1] if (weights == weights[0]).all() else weights, np.broadcast_to(level, columns)
+    return weights[:1] if (weights == weights[0]).all() else weights, np.broadcast_to(
+        level, columns
+    )
 
 
 def _first_point(b: Floats, decays: Floats, weights: Floats) -> Floats:

@@ -60,7 +60,9 @@ def fit_exponentials(problem: Problem, count: int = 1) -> Exponentials:
         np.take_along_axis(part, slowest_first, axis=1)
         for part in (optimum.values[:, :count], optimum.values[:, count:], error)
     )
-    return Exponentials(amplitude, np.exp(rate) / problem.b_scale, error, optimum.cost, optimum.converged)
+    return Exponentials(
+        amplitude, np.exp(rate) / problem.b_scale, error, optimum.cost, optimum.converged
+    )
 
 
 def solve_mono(problem: Problem, _: Options) -> Solution:
@@ -80,7 +82,9 @@ def solve_multi(problem: Problem, options: MultiOptions) -> Solution:
 
     amplitude, diffusion, error = np.zeros((3, len(problem), options.components))
     diffusion += problem.diffusion[0]
-    fit = Exponentials(amplitude, diffusion, error, np.empty(len(problem)), np.empty(len(problem), bool))
+    fit = Exponentials(
+        amplitude, diffusion, error, np.empty(len(problem)), np.empty(len(problem), bool)
+    )
     growing: Integers = np.arange(len(problem))
     for count in range(1, options.components + 1):
         part = problem.take(growing)
@@ -91,7 +95,10 @@ def solve_multi(problem: Problem, options: MultiOptions) -> Solution:
             better = fdtrc(2, part.rows - 2 * count, gain.clip(min=0)) < _SIGNIFICANT
             better &= (trial.relative_error < 1).all(axis=1)
         growing = growing[better]
-        amplitude[growing, :count], diffusion[growing, :count] = trial.amplitude[better], trial.diffusion[better]
+        amplitude[growing, :count], diffusion[growing, :count] = (
+            trial.amplitude[better],
+            trial.diffusion[better],
+        )
         error[growing, :count] = trial.relative_error[better]
         fit.cost[growing], fit.converged[growing] = trial.cost[better], trial.converged[better]
         if not len(growing):

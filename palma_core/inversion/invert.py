@@ -50,7 +50,9 @@ def invert(
     usable = usable & np.isfinite(solution.distribution).all(axis=1)
     blank = ~usable | ~problem.decays.any(axis=1)
     distribution = np.where(blank[:, None], 0.0, solution.distribution)
-    fit = distribution @ problem.kernel.T if solution.fit is None else solution.fit * ~blank[:, None]
+    fit = (
+        distribution @ problem.kernel.T if solution.fit is None else solution.fit * ~blank[:, None]
+    )
     chi2 = (((fit - problem.decays) * problem.weights) ** 2).sum(axis=1) / problem.rows / level**2
     given_order = np.argsort(order)
 
@@ -68,7 +70,10 @@ def invert(
         {
             "distribution": (("diffusion", "column"), in_units(distribution)),
             "fit": (("row", "column"), in_units(fit)[given_order]),
-            **{name: ((solution.second_axis, "column")[-v.ndim :], v) for name, v in variables.items()},
+            **{
+                name: ((solution.second_axis, "column")[-v.ndim :], v)
+                for name, v in variables.items()
+            },
         },
         coords={
             "diffusion": ("diffusion", problem.diffusion, {"units": "m2/s"}),

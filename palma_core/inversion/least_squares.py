@@ -52,7 +52,9 @@ def minimise(
         slope, gradient = slope * free[:, :, None], gradient * free
         normal = slope @ slope.swapaxes(1, 2)
         diagonal = np.einsum("nii->ni", normal)
-        add_to_diagonal(normal, damping[pending, None] * (diagonal + 1e-9 * diagonal.max(1)[:, None]))
+        add_to_diagonal(
+            normal, damping[pending, None] * (diagonal + 1e-9 * diagonal.max(1)[:, None])
+        )
         step = -np.nan_to_num(solve_each(normal, gradient))
 
         trial = (here + step).clip(low, high)

@@ -14,7 +14,10 @@ def solve_each(matrices: Floats, vectors: Floats) -> Floats:
             return np.full_like(vectors, np.nan)
         half = len(matrices) // 2
         return np.vstack(
-            [solve_each(matrices[:half], vectors[:half]), solve_each(matrices[half:], vectors[half:])]
+            [
+                solve_each(matrices[:half], vectors[:half]),
+                solve_each(matrices[half:], vectors[half:]),
+            ]
         )
 
 

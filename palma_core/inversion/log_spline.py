@@ -74,7 +74,11 @@ class Shapes:
 
     def take(self, chosen: Integers) -> Self:
         return replace(
-            self, mean=self.mean[chosen], spread=self.spread[chosen], tie=self.tie[chosen], ripples=self.ripples[chosen]
+            self,
+            mean=self.mean[chosen],
+            spread=self.spread[chosen],
+            tie=self.tie[chosen],
+            ripples=self.ripples[chosen],
         )
 
     def __call__(self, normal: Floats) -> Floats:
@@ -137,10 +141,18 @@ def priors(grid: Floats, rough: Floats, spikes: Floats) -> tuple[Shapes, Floats,
 
     def flat(of_peaks: Floats, of_spline: Floats) -> Floats:
         spline = np.broadcast_to(of_spline[:, None], (*shape[:2], _RIPPLES))
-        return np.concatenate([of_peaks.reshape(*shape[:2], -1), spline], axis=2).reshape(-1, 4 * _PEAKS + _RIPPLES)
+        return np.concatenate([of_peaks.reshape(*shape[:2], -1), spline], axis=2).reshape(
+            -1, 4 * _PEAKS + _RIPPLES
+        )
 
     none, ripple = np.zeros(len(HYPOTHESES)), np.array([h.ripple for h in HYPOTHESES])
-    shapes = Shapes(grid, flat(mean, none), flat(spread, ripple), np.tile([h.tie for h in HYPOTHESES], len(rough)), ripples.repeat(len(HYPOTHESES), 0))
+    shapes = Shapes(
+        grid,
+        flat(mean, none),
+        flat(spread, ripple),
+        np.tile([h.tie for h in HYPOTHESES], len(rough)),
+        ripples.repeat(len(HYPOTHESES), 0),
+    )
     # Peaks can swap places, so each optimum stands for k! equal ones.
     log_prior = [h.log_prior + lgamma(h.broad + h.sharp + 1) for h in HYPOTHESES]
     return shapes, flat(start.clip(-4, 4), none), np.array(log_prior)

@@ -1,4 +1,4 @@
-"""The registry of inversion methods. A new method is one file and one line here."""
+"""The registry of inversion methods. A new method is one file and one entry here."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -6,28 +6,45 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from palma_core.inversion import bayes, exponentials, palma, smooth, species
+from palma_core.inversion import bayes, exponentials, palma, smooth, species, tailored
 from palma_core.inversion.options import Options
 from palma_core.inversion.problem import Problem, Solution
 from palma_core.validation import describe
+
+_PALMA = "Cherni, Chouzenoux and Delsuc, Analyst 142, 772 (2017)."
+_TAILORED = "Urbańczyk, Bernin, Czuroń and Kazimierczuk, Analyst 141, 1745 (2016)."
+_DOSY = "Morris and Johnson, J. Am. Chem. Soc. 114, 3139 (1992)."
+_OWN = "palma-dosy, docs/methods.md."
 
 
 @dataclass(frozen=True)
 class Method:
     solve: Callable[[Problem, Any], Solution]
-    options: type[Options]
+    title: str
+    citation: str
+    options: type[Options] = Options
     chunk: int = 768  # columns that make a task of about a tenth of a second or more
 
 
 METHODS = {
-    "palma": Method(palma.solve, palma.PalmaOptions),
-    "smooth": Method(smooth.solve, Options, chunk=64),
-    "bayes": Method(bayes.solve, Options),
-    "mono": Method(exponentials.solve_mono, Options),
-    "multi": Method(exponentials.solve_multi, exponentials.MultiOptions),
-    "species": Method(species.solve, Options, chunk=2**30),  # all columns decide together
+    "palma": Method(palma.solve, "PALMA", _PALMA, palma.PalmaOptions),
+    "smooth": Method(smooth.solve, "Bayesian averaging over log-spline shapes", _OWN, chunk=64),
+    "tailored": Method(
+        tailored.solve, "the tailored ℓp norm", _TAILORED, tailored.TailoredOptions, 256
+    ),
+    "bayes": Method(
+        bayes.solve,
+        "the Bayesian DOSY transform",
+        "Sykora and Cobas, Bayesian DOSY: a new approach to diffusion data processing (2008).",
+        chunk=4096,
+    ),
+    # All columns decide together which species there are.
+    "species": Method(species.solve, "line snapping onto shared D values", _OWN, chunk=2**30),
+    "mono": Method(exponentials.solve_mono, "mono-exponential fits", _DOSY, chunk=2048),
+    "multi": Method(
+        exponentials.solve_multi, "multi-exponential fits", _DOSY, exponentials.MultiOptions
+    ),
 }
-
 CHOSEN_PER_DECAY = ("p", "lam")  # what a method may report besides, and a result keeps
 
 

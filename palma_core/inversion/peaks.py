@@ -33,7 +33,11 @@ def find_peaks(problem: Problem, position: Floats) -> Peaks:
     scale = np.abs(sums).max(axis=1).clip(min=1e-300)
     tops = np.array([start + height[start:stop].argmax() for start, stop in spans])
     peaks = problem.take(tops)
-    noise = None if peaks.stated_noise is None else peaks.stated_noise * peaks.scale * np.sqrt(np.diff(spans)[:, 0]) / scale
+    noise = (
+        None
+        if peaks.stated_noise is None
+        else peaks.stated_noise * peaks.scale * np.sqrt(np.diff(spans)[:, 0]) / scale
+    )
     neighbours = (np.abs(position[tops] - position[tops, None]) <= _MULTIPLET * extent).sum(axis=1)
     voice = np.sqrt(height[tops] / (_FULL_VOICE * height.max())).clip(max=1)
     return Peaks(
@@ -45,7 +49,9 @@ def find_peaks(problem: Problem, position: Floats) -> Peaks:
 
 def _cores(height: Floats, position: Floats) -> list[tuple[int, int]]:
     padded = np.pad(height, 1)
-    summits = np.flatnonzero((height >= padded[:-2]) & (height >= padded[2:]) & (height >= _WEAKEST * height.max()))
+    summits = np.flatnonzero(
+        (height >= padded[:-2]) & (height >= padded[2:]) & (height >= _WEAKEST * height.max())
+    )
     apart = np.diff(position) > 2.5 * np.median(np.diff(position))
     taken = np.zeros(len(height), dtype=bool)
     spans = []
@@ -56,7 +62,11 @@ def _cores(height: Floats, position: Floats) -> list[tuple[int, int]]:
         ends = []
         for step in (-1, 1):
             end, lowest = top, height[top]
-            while 0 <= (ahead := end + step) < len(height) and not taken[ahead] and not apart[min(end, ahead)]:
+            while (
+                0 <= (ahead := end + step) < len(height)
+                and not taken[ahead]
+                and not apart[min(end, ahead)]
+            ):
                 if not _CORE * height[top] < height[ahead] < lowest + 0.1 * height[top]:
                     break
                 end, lowest = ahead, min(lowest, height[ahead])

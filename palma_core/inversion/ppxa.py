@@ -22,7 +22,9 @@ _ENTROPY_STEP = 5e-4
 _DATA_WEIGHT = 3.0
 
 
-def solve_ppxa(batch: Projection, radius: Floats, lam: float, iterations: int) -> tuple[Floats, Mask]:
+def solve_ppxa(
+    batch: Projection, radius: Floats, lam: float, iterations: int
+) -> tuple[Floats, Mask]:
     """The distributions (decays, grid) within `radius` of the targets, and which converged."""
     size = batch.matrix.shape[1]
     result = np.zeros((len(batch), size))

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from palma_core.inversion.statistics import MEAN, VARIANCE, statistics
 from palma_core.arrays import Floats, Integers
 from palma_core.inversion.exponentials import fit_exponentials
 from palma_core.inversion.kernel import Attenuation
 from palma_core.inversion.least_squares import Optimum, finite_differences, minimise
 from palma_core.inversion.problem import Problem
+from palma_core.inversion.statistics import MEAN, VARIANCE, statistics
 
 SHAPES = ("log-normal", "gamma", "schulz-zimm")
 WIDEST_VARIANCE = 9.0
@@ -101,7 +101,9 @@ def fit_shape(problem: Problem, family: Family, start: Floats | None = None) -> 
     return ShapeFit(optimum.values, found, influence, optimum.cost, noise, shape_error)
 
 
-def _shape_error(problem: Problem, family: Family, optimum: Optimum, influence: Floats, noise: Floats) -> Floats:
+def _shape_error(
+    problem: Problem, family: Family, optimum: Optimum, influence: Floats, noise: Floats
+) -> Floats:
     """How wrong each statistic may be because the true shape is not quite this one.
 
     The shape is bent by the third and fourth Hermite polynomials. What the three parameters absorb
@@ -111,12 +113,16 @@ def _shape_error(problem: Problem, family: Family, optimum: Optimum, influence: 
     plain = statistics(weights, log_diffusion, family.nu)
     z = (log_diffusion - plain[:, MEAN, None]) / np.sqrt(plain[:, VARIANCE, None] + 1e-12)
     z = z.clip(-5, 5)
-    bends = np.stack([_SKEWNESS * (z**3 - 3 * z) / 6, _KURTOSIS * (z**4 - 6 * z**2 + 3) / 24], axis=1)
+    bends = np.stack(
+        [_SKEWNESS * (z**3 - 3 * z) / 6, _KURTOSIS * (z**4 - 6 * z**2 + 3) / 24], axis=1
+    )
     bends *= weights[:, None]
     seen = bends @ problem.attenuation(np.exp(log_diffusion)) * problem.weights[:, None]
     true_change = statistics(weights[:, None] + 1e-4 * bends, log_diffusion[:, None], family.nu)
     bias = seen @ influence.swapaxes(1, 2) - (true_change - plain[:, None]) / 1e-4
-    unabsorbed = (seen - seen @ optimum.influence.swapaxes(1, 2) @ optimum.jacobian) / noise[:, None, None]
+    unabsorbed = (seen - seen @ optimum.influence.swapaxes(1, 2) @ optimum.jacobian) / noise[
+        :, None, None
+    ]
     precision = 1 + (unabsorbed**2).sum(axis=2)
     pull = (unabsorbed @ (optimum.residual / noise[:, None])[:, :, None])[:, :, 0] / precision
     return np.sqrt(np.einsum("nk,nks->ns", 1 / precision + pull**2, bias**2))

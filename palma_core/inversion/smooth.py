@@ -52,7 +52,9 @@ class Posterior:
 
     def quantiles(self, values: Floats, levels: tuple[float, ...]) -> Floats:
         """Of `values`, (decays, draws, ...), over the draws."""
-        weights = np.broadcast_to(self.weights.reshape(*values.shape[:2], *[1] * (values.ndim - 2)), values.shape)
+        weights = np.broadcast_to(
+            self.weights.reshape(*values.shape[:2], *[1] * (values.ndim - 2)), values.shape
+        )
         return np.quantile(values, levels, axis=1, weights=weights, method="inverted_cdf")
 
 
@@ -103,7 +105,9 @@ class _Misfit:
         return self.shapes.jacobian(normal, self.batch.forward_stack) / self.noise[:, None, None]
 
 
-def _posterior(batch: Projection, noise: Floats, grid: Floats, rough: Floats, spikes: Floats) -> Posterior:
+def _posterior(
+    batch: Projection, noise: Floats, grid: Floats, rough: Floats, spikes: Floats
+) -> Posterior:
     count, kinds = len(batch), len(HYPOTHESES)
     shapes, start, log_prior = priors(grid, rough, spikes)
     owner = np.arange(count).repeat(kinds)
@@ -119,7 +123,9 @@ def _posterior(batch: Projection, noise: Floats, grid: Floats, rough: Floats, sp
     weight /= weight.sum(axis=1, keepdims=True)
     kept = (leaders + kinds * np.arange(count)[:, None]).ravel()
 
-    draws, quality = _draw(misfit.take(kept), best[kept], jacobian[kept], directions[kept], strength[kept])
+    draws, quality = _draw(
+        misfit.take(kept), best[kept], jacobian[kept], directions[kept], strength[kept]
+    )
     determined = (strength**2 / (1 + strength**2)).sum(axis=1)[kept].reshape(count, _KEPT)
     return Posterior(
         grid,
@@ -154,7 +160,11 @@ def _optimise(misfit: _Misfit, start: Floats, kinds: int) -> tuple[Floats, Float
         promised = cost[pending] - row_dot(expected, expected) - row_dot(here + step, here + step)
         better = trial_cost < cost[pending]
         moved = pending[better]
-        values[moved], residual[moved], cost[moved] = trial[better], trial_error[better], trial_cost[better]
+        values[moved], residual[moved], cost[moved] = (
+            trial[better],
+            trial_error[better],
+            trial_cost[better],
+        )
         damping[pending] *= np.where(better, 0.25, 8)
         behind = cost[pending] - cost.reshape(-1, kinds).min(axis=1)[pending // kinds]
         hopeless = (behind > _HOPELESS + 20 * promised) & (step_number > 3)
@@ -164,7 +174,9 @@ def _optimise(misfit: _Misfit, start: Floats, kinds: int) -> tuple[Floats, Float
     return values, cost
 
 
-def _draw(misfit: _Misfit, best: Floats, jacobian: Floats, directions: Floats, strength: Floats) -> tuple[Floats, Floats]:
+def _draw(
+    misfit: _Misfit, best: Floats, jacobian: Floats, directions: Floats, strength: Floats
+) -> tuple[Floats, Floats]:
     """Draws from each Laplace approximation, led back into the valley, and how far each counts."""
     half = np.random.default_rng(0).standard_normal((_DRAWS // 2, best.shape[1]))
     normal = np.vstack([half, -half])

@@ -84,7 +84,9 @@ def find_species(problem: Problem, position: Floats) -> Species:
     home = np.where(is_pure, np.array(homes)[owner], -1)[peaks.nearest]
     amplitudes = _amplitudes(problem, curves * gain, home)
     order = np.argsort(diffusion)
-    return Species(diffusion[order], reach[order].clip(max=10), (curves * gain)[order], amplitudes[:, order])
+    return Species(
+        diffusion[order], reach[order].clip(max=10), (curves * gain)[order], amplitudes[:, order]
+    )
 
 
 def _row_gain(peaks: Peaks, fitted: Floats) -> Floats:
@@ -92,7 +94,9 @@ def _row_gain(peaks: Peaks, fitted: Floats) -> Floats:
     if len(fitted) < 3:
         return np.ones(fitted.shape[1])
     weight = (peaks.weight / peaks.problem.noise**2)[:, None]
-    gain = ((weight * fitted * peaks.problem.decays).sum(axis=0) + 1e4) / ((weight * fitted**2).sum(axis=0) + 1e4)
+    gain = ((weight * fitted * peaks.problem.decays).sum(axis=0) + 1e4) / (
+        (weight * fitted**2).sum(axis=0) + 1e4
+    )
     return np.nan_to_num(gain, nan=1.0).clip(0.5, 2)
 
 
@@ -101,7 +105,9 @@ def _costs(peaks: Problem, family: Family, own: Floats, proposals: Floats) -> tu
     fitted = family.decays(own, peaks.attenuation)
     nudged = [family.decays(own + _LINE_TO_LINE * np.eye(3)[n], peaks.attenuation) for n in (1, 2)]
     scale = peaks.weights / peaks.noise[:, None]
-    directions, size, _ = np.linalg.svd(np.stack([(n - fitted) * scale for n in nudged], axis=2), False)
+    directions, size, _ = np.linalg.svd(
+        np.stack([(n - fitted) * scale for n in nudged], axis=2), False
+    )
     shrink = directions * (1 - 1 / np.sqrt(1 + size**2))[:, None]
 
     def whitened(curves: Floats) -> Floats:
@@ -115,11 +121,17 @@ def _costs(peaks: Problem, family: Family, own: Floats, proposals: Floats) -> tu
     # A second species is fitted to what the first leaves, and both must come out positive.
     slope = gram / diagonal[:, :, None]
     left = diagonal[:, None] - gram * slope
-    second = (overlap[:, None] - slope * overlap[:, :, None]) / np.maximum(left, 1e-9 * diagonal[:, None])
+    second = (overlap[:, None] - slope * overlap[:, :, None]) / np.maximum(
+        left, 1e-9 * diagonal[:, None]
+    )
     first = (overlap / diagonal)[:, :, None] - slope * second
-    pair = np.where((first > 0) & (second > 0), single[:, :, None] - second**2 * left + _PAIR_COST, np.inf)
+    pair = np.where(
+        (first > 0) & (second > 0), single[:, :, None] - second**2 * left + _PAIR_COST, np.inf
+    )
     best = np.minimum(single.min(axis=1), pair.min(axis=(1, 2)))
-    return np.nan_to_num(single - best[:, None], nan=1e9), np.nan_to_num(pair - best[:, None, None], nan=1e9)
+    return np.nan_to_num(single - best[:, None], nan=1e9), np.nan_to_num(
+        pair - best[:, None, None], nan=1e9
+    )
 
 
 def _select(single: Floats, pair: Floats, weight: Floats) -> list[int]:
@@ -128,7 +140,9 @@ def _select(single: Floats, pair: Floats, weight: Floats) -> list[int]:
     def total(chosen: tuple[int, ...]) -> float:
         alone = single[:, chosen].min(axis=1)
         together = pair[:, np.array(chosen)[:, None], chosen].min(axis=(1, 2))
-        return float(weight @ np.minimum(alone, together).clip(max=_OUTLIER_COST)) + _SPECIES_COST * len(chosen)
+        return float(
+            weight @ np.minimum(alone, together).clip(max=_OUTLIER_COST)
+        ) + _SPECIES_COST * len(chosen)
 
     current: tuple[int, ...] = (int(weight.argmax()),)
     while True:
@@ -141,7 +155,9 @@ def _select(single: Floats, pair: Floats, weight: Floats) -> list[int]:
         current = best
 
 
-def _pooled(peaks: Peaks, steady: Problem, members: Integers, family: Family) -> tuple[float, float, Floats]:
+def _pooled(
+    peaks: Peaks, steady: Problem, members: Integers, family: Family
+) -> tuple[float, float, Floats]:
     """D of the sum of a species' own peaks, how well it is known, and the decay's shape."""
     raw = peaks.problem.take(members)
     share = raw.scale / raw.scale.sum()
@@ -154,10 +170,16 @@ def _pooled(peaks: Peaks, steady: Problem, members: Integers, family: Family) ->
         scatter = np.sqrt(share @ (each - share @ each) ** 2 / max(1 - share @ share, 0.1))
         reach = max(reach, float(2 * scatter * np.sqrt(share @ share)))
     shape = fit_shape(replace(pooled, decays=(share @ steady.decays[members])[None]), family)
-    return float(fit.diffusion[0, 0]), reach, family.decays(shape.parameters * [0, 1, 1] + [1, 0, 0], raw.attenuation)[0]
+    return (
+        float(fit.diffusion[0, 0]),
+        reach,
+        family.decays(shape.parameters * [0, 1, 1] + [1, 0, 0], raw.attenuation)[0],
+    )
 
 
-def _hidden_pair(columns: Problem, curve: Floats, parameters: Floats) -> list[tuple[float, float, Floats]]:
+def _hidden_pair(
+    columns: Problem, curve: Floats, parameters: Floats
+) -> list[tuple[float, float, Floats]]:
     """Two species with no line of their own pass for one broad one, but their mix varies by column."""
     values = columns.decays * columns.scale[:, None] / columns.scale.max(initial=1e-300)
     _, size, patterns = np.linalg.svd(values, full_matrices=False)
@@ -176,7 +198,10 @@ def _hidden_pair(columns: Problem, curve: Floats, parameters: Floats) -> list[tu
     if optimum.cost[0] > 0.2 * as_one or size[1] < 2 * noise * np.sqrt(values.shape).sum():
         return []
     diffusion = np.exp(optimum.values[0]) / columns.b_scale
-    reach = 2 * np.linalg.norm(optimum.influence[0], axis=1) * np.sqrt(optimum.cost[0] / leading.size) + _LINE_TO_LINE
+    reach = (
+        2 * np.linalg.norm(optimum.influence[0], axis=1) * np.sqrt(optimum.cost[0] / leading.size)
+        + _LINE_TO_LINE
+    )
     return list(zip(diffusion, reach, columns.attenuation(diffusion), strict=True))
 
 
@@ -185,11 +210,15 @@ def _amplitudes(problem: Problem, curves: Floats, home: Integers) -> Floats:
     basis, triangle = np.linalg.qr(curves.T)
     targets = problem.decays @ basis
     outside = ((problem.decays - targets @ basis.T) ** 2).sum(axis=1)
-    mixed, cost = fit_nonnegative(Projection(np.arange(len(problem)), triangle, targets, outside, None))
+    mixed, cost = fit_nonnegative(
+        Projection(np.arange(len(problem)), triangle, targets, outside, None)
+    )
     alone = (problem.decays @ curves.T).clip(min=0) / (curves**2).sum(axis=1)
     alone_cost = (problem.decays**2).sum(axis=1)[:, None] - alone**2 * (curves**2).sum(axis=1)
     nearest = np.where(home >= 0, home, alone_cost.argmin(axis=1))
     every = np.arange(len(problem))
-    tolerance = np.where(home >= 0, 16, 4) * (problem.scatter(cost, 2) ** 2 + (0.5 * _LINE_TO_LINE) ** 2 * (home >= 0))
+    tolerance = np.where(home >= 0, 16, 4) * (
+        problem.scatter(cost, 2) ** 2 + (0.5 * _LINE_TO_LINE) ** 2 * (home >= 0)
+    )
     snapped = alone_cost[every, nearest] - cost < tolerance
     return np.where(snapped[:, None], alone * (np.arange(len(curves)) == nearest[:, None]), mixed)

@@ -22,7 +22,9 @@ def statistics(weights: Floats, log_diffusion: Floats, nu: float) -> Floats:
     mass = np.exp(-offset / nu)
     heavy, light = np.log((share * mass).sum(axis=-1)), np.log((share / mass).sum(axis=-1))
     variance = (share * offset**2).sum(axis=-1)
-    return np.stack([total, mean, variance, heavy + light, mean - nu * heavy, mean + nu * light], -1)
+    return np.stack(
+        [total, mean, variance, heavy + light, mean - nu * heavy, mean + nu * light], -1
+    )
 
 
 def coverage_factor(freedom: Floats | float) -> Floats:
@@ -51,7 +53,7 @@ class Estimate:
         for suffix, values in (("", self.value), ("_low", self.low), ("_high", self.high)):
             named |= {
                 f"log10_D{suffix}": values[:, MEAN] / LN10,
-                f"sigma_log10{suffix}": np.sqrt(values[:, VARIANCE].clip(min=0)) / LN10,
+                f"sigma_log10{suffix}": np.sqrt(values[:, VARIANCE].round(14).clip(min=0)) / LN10,
                 f"dispersity{suffix}": np.exp(values[:, LOG_DISPERSITY].clip(0, 50)),
                 f"intensity{suffix}": values[:, INTENSITY] * scale,
             }

@@ -47,7 +47,9 @@ class Course:
     time: Floats
     estimate: Estimate
     shape: str
-    evidence: tuple[Evidence, Evidence, Evidence]  # of the intensity, and of ln D's mean and variance
+    evidence: tuple[
+        Evidence, Evidence, Evidence
+    ]  # of the intensity, and of ln D's mean and variance
 
     def reported_evidence(self) -> dict[str, Evidence]:
         intensity, mean, variance = self.evidence

@@ -58,10 +58,16 @@ class Viscosity:
         old = course.estimate
         value = old.value - shift[:, None] * moves
         estimate = Estimate(
-            value, value - np.hypot(old.value - old.low, error), value + np.hypot(old.high - old.value, error)
+            value,
+            value - np.hypot(old.value - old.low, error),
+            value + np.hypot(old.high - old.value, error),
         )
         intensity, mean, variance = course.evidence
-        return replace(course, estimate=estimate, evidence=(intensity, mean.minus(*self.at(mean.time)), variance))
+        return replace(
+            course,
+            estimate=estimate,
+            evidence=(intensity, mean.minus(*self.at(mean.time)), variance),
+        )
 
 
 def follow_regions(
@@ -74,7 +80,9 @@ def follow_regions(
 ) -> dict[str, Followed]:
     analysis, viscosity = settings.analysis, None
     if analysis.reference:
-        fit = fit_jointly(source, decays[analysis.reference], time, reading.nu, "log-normal", width=False)
+        fit = fit_jointly(
+            source, decays[analysis.reference], time, reading.nu, "log-normal", width=False
+        )
         viscosity = Viscosity(fit, analysis.reference_diffusion)
     followed = {}
     for name, decay in decays.items():
@@ -84,7 +92,9 @@ def follow_regions(
             course, parameters = joint_course(fit)
             distribution = fit.scale * fit.family.on_grid(parameters, decay.grid)
         else:
-            course = follow_frames(decay, frames, reading.nu, choose_shape(decay, frames, reading.nu, analysis.shape))
+            course = follow_frames(
+                decay, frames, reading.nu, choose_shape(decay, frames, reading.nu, analysis.shape)
+            )
         shift = np.zeros(len(course.time))
         if viscosity and name != analysis.reference:
             course, shift = viscosity.removed_from(course), viscosity.at(course.time)[0]
@@ -97,40 +107,69 @@ def follow_regions(
         # Where the signal is lost in the noise, it has no size.
         present = numbers["intensity_low"] > 0.3 * numbers["intensity"]
         traces = xr.Dataset(
-            {key: ("time", np.where(present | key.startswith("intensity"), values, np.nan)) for key, values in numbers.items()},
+            {
+                key: ("time", np.where(present | key.startswith("intensity"), values, np.nan))
+                for key, values in numbers.items()
+            },
             coords={"time": ("time", course.time, {"units": "s"})},
         )
         followed[name] = Followed(traces, course.shape, rates, distribution, shift)
     return followed
 
 
-def series_flags(followed: Mapping[str, Followed], b: Floats, time: Floats, frames: Frames, joint: bool) -> list[Flag]:
-    rates = [(name, rate) for name, region in followed.items() for rate in region.rates.values() if rate["k"]]
-    fast = sorted({name for name, rate in rates if rate["order"] and rate["k_interval"][0] * frames.duration > _TOO_FAST})
+def series_flags(
+    followed: Mapping[str, Followed], b: Floats, time: Floats, frames: Frames, joint: bool
+) -> list[Flag]:
+    rates = [
+        (name, rate)
+        for name, region in followed.items()
+        for rate in region.rates.values()
+        if rate["k"]
+    ]
+    fast = sorted(
+        {
+            name
+            for name, rate in rates
+            if rate["order"] and rate["k_interval"][0] * frames.duration > _TOO_FAST
+        }
+    )
     poor = sorted({name for name, rate in rates if rate["misfit"] > _POOR_LAW})
     first = slice(frames.start[0], frames.stop[0])
     in_round = b[first][: len(np.unique(b[first]))]
-    ordered = abs(np.corrcoef(np.argsort(np.argsort(in_round)), np.arange(len(in_round)))[0, 1]) > _SORTED
+    ordered = (
+        abs(np.corrcoef(np.argsort(np.argsort(in_round)), np.arange(len(in_round)))[0, 1]) > _SORTED
+    )
     ordered = ordered and abs(np.sign(np.diff(b)).mean()) > 0.5
     pauses = np.diff(time)
     lag = int(np.median(frames.stop - frames.start))
     usual = np.median(time[lag:] - time[:-lag]) if lag < len(time) else np.inf
     found = {
-        "too_fast": bool(fast) and not joint and (
+        "too_fast": bool(fast)
+        and not joint
+        and (
             f"The change in {', '.join(fast)} is largely over within one frame, which biases its "
             "rate. Use --joint or a smaller --frame, or acquire fewer scans for each row."
         ),
-        "unshuffled": bool(ordered and rates) and not joint and (
+        "unshuffled": bool(ordered and rates)
+        and not joint
+        and (
             "The gradients run in order while the sample changes, so a change of intensity passes "
             "for one of D. Use --joint, and next time a list from `palma schedule`."
         ),
-        "gap": pauses.max() > max(1.5 * np.sort(pauses)[-max(len(pauses) // (2 * lag), 2)], 0.5 * usual) and (
+        "gap": pauses.max()
+        > max(1.5 * np.sort(pauses)[-max(len(pauses) // (2 * lag), 2)], 0.5 * usual)
+        and (
             f"No rows were acquired for {pauses.max() / 60:.0f} min after {time[pauses.argmax()] / 60:.0f} min. "
             "Every row keeps its true time, and frames that the gap would stretch were left out."
         ),
-        "poor_rate_law": bool(poor) and (
+        "poor_rate_law": bool(poor)
+        and (
             f"The traces of {', '.join(poor)} depart from the rate law by far more than their "
             "noise, so k is only a summary. Try another --order."
         ),
     }
-    return [Flag(code=code, message=message) for code, message in found.items() if isinstance(message, str)]
+    return [
+        Flag(code=code, message=message)
+        for code, message in found.items()
+        if isinstance(message, str)
+    ]

@@ -34,14 +34,21 @@ class Frames:
         return len(self.start)
 
     def take(self, chosen: Integers | slice) -> Self:
-        return replace(self, start=self.start[chosen], stop=self.stop[chosen], time=self.time[chosen])
+        return replace(
+            self, start=self.start[chosen], stop=self.stop[chosen], time=self.time[chosen]
+        )
 
     def blocks(self, size: int = _BLOCK) -> Iterator[Self]:
         return (self.take(slice(first, first + size)) for first in range(0, len(self), size))
 
 
 def choose_frames(
-    source: Path, b: Floats, time: Floats, member: Floats | None, settings: KineticsSettings, planned: Floats | None = None
+    source: Path,
+    b: Floats,
+    time: Floats,
+    member: Floats | None,
+    settings: KineticsSettings,
+    planned: Floats | None = None,
 ) -> Frames:
     """By default a frame is one experiment of a sequence, or two rounds of a shuffled list."""
     starts = np.flatnonzero(np.diff(member, prepend=-1)) if member is not None else np.zeros(1, int)
@@ -58,7 +65,9 @@ def choose_frames(
         start = np.arange(0, len(b) - size + 1, settings.step or 1)
         stop = start + size
     duration = time[stop - 1] - time[start]
-    gradients = np.array([len(np.unique(b[first:last])) for first, last in zip(start, stop, strict=True)])
+    gradients = np.array(
+        [len(np.unique(b[first:last])) for first, last in zip(start, stop, strict=True)]
+    )
     usable = (gradients >= _FEWEST_GRADIENTS) & (duration <= _LONGEST * np.median(duration))
     if not usable.any():
         raise UnfinishedError(
@@ -83,10 +92,16 @@ def frame_decays(decay: Decays, frames: Frames) -> tuple[Decays, sparse.coo_arra
     Also each row's share in its average, (frames, rows), and which average that is.
     """
     frame = np.repeat(np.arange(len(frames)), frames.stop - frames.start)
-    row = np.concatenate([np.arange(*limits) for limits in zip(frames.start, frames.stop, strict=True)])
+    row = np.concatenate(
+        [np.arange(*limits) for limits in zip(frames.start, frames.stop, strict=True)]
+    )
     b, slot = np.unique(decay.attenuation.b[row], return_inverse=True)
     # Unknown noise still weights the averages. A stated noise is only ever a lower limit.
-    level = decay.noise[row, 0] if decay.noise is not None else 1e-9 * np.abs(decay.values[0, 0]) + 1e-100
+    level = (
+        decay.noise[row, 0]
+        if decay.noise is not None
+        else 1e-9 * np.abs(decay.values[0, 0]) + 1e-100
+    )
     weight = np.broadcast_to(level**-2.0, len(row))
     total, precision = np.zeros((2, len(b), len(frames)))
     np.add.at(precision, (slot, frame), weight)
@@ -102,7 +117,10 @@ def choose_shape(decay: Decays, frames: Frames, nu: float, shape: Shape) -> str:
     if shape != "auto":
         return shape
     probed = frames.take(np.unique(np.linspace(0, len(frames) - 1, _PROBED_FRAMES).astype(int)))
-    names, votes = np.unique(estimate_statistics(frame_decays(decay, probed)[0].posed(), nu, shape)[1], return_counts=True)
+    names, votes = np.unique(
+        estimate_statistics(frame_decays(decay, probed)[0].posed(), nu, shape)[1],
+        return_counts=True,
+    )
     return str(names[votes.argmax()]) if votes.max() > len(probed) / 2 else "log-normal"
 
 
@@ -127,12 +145,24 @@ def follow_frames(decay: Decays, frames: Frames, nu: float, shape: str) -> Cours
         influence[:, INTENSITY] *= problem.scale[:, None]
         estimates.append(estimate)
         entries = influence[shares.row, :3, slot] * np.sqrt(shares.data)[:, None]
-        spreads.append([sparse.csr_array((part, shares.coords), shares.shape) for part in entries.T])
+        spreads.append(
+            [sparse.csr_array((part, shares.coords), shares.shape) for part in entries.T]
+        )
 
-    estimate = Estimate(*(np.concatenate([getattr(e, part) for e in estimates]) for part in ("value", "low", "high")))
+    estimate = Estimate(
+        *(
+            np.concatenate([getattr(e, part) for e in estimates])
+            for part in ("value", "low", "high")
+        )
+    )
     freedom = len(decay.values) * 0.5
     intensity, mean, variance = (
-        _evidence(frames.time, estimate.value[:, n], sparse.vstack([block[n] for block in spreads], "csr"), freedom)
+        _evidence(
+            frames.time,
+            estimate.value[:, n],
+            sparse.vstack([block[n] for block in spreads], "csr"),
+            freedom,
+        )
         for n in range(3)
     )
     return Course(frames.time, estimate, shape, (intensity, mean, variance))

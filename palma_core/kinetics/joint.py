@@ -52,15 +52,21 @@ class JointFit:
 
 
 @np.errstate(all="ignore")
-def fit_jointly(source: Path, decay: Decays, time: Floats, nu: float, shape: str, width: bool = True) -> JointFit:
+def fit_jointly(
+    source: Path, decay: Decays, time: Floats, nu: float, shape: str, width: bool = True
+) -> JointFit:
     """Without `width` the decay is one exponential at every moment."""
     if len(time) < _FEWEST_ROWS:
-        raise UnfinishedError(source, f"has {len(time)} rows, and a joint fit needs {_FEWEST_ROWS}. Wait for more rows.")
+        raise UnfinishedError(
+            source,
+            f"has {len(time)} rows, and a joint fit needs {_FEWEST_ROWS}. Wait for more rows.",
+        )
     b_scale = float(decay.attenuation.b.max())
     names = [shape] if shape in SHAPES else SHAPES
     first = Family(names[0], nu, b_scale)
     crowding, best = max(
-        ((c, _fit(decay, time, first, c, width)) for c in _CROWDING), key=lambda pair: pair[1].likelihood
+        ((c, _fit(decay, time, first, c, width)) for c in _CROWDING),
+        key=lambda pair: pair[1].likelihood,
     )
     others = [_fit(decay, time, Family(name, nu, b_scale), crowding, width) for name in names[1:]]
     return max([best, *others], key=lambda fit: fit.likelihood + _PREFERENCE * (fit is best))
@@ -89,7 +95,10 @@ def _fit(decay: Decays, time: Floats, family: Family, crowding: float, width: bo
     variance, stiffness = float(residual @ residual) / len(time) + 1e-14, np.full(3, 1e3)
     for _ in range(40):
         at = basis @ coefficients.T
-        slopes = [(_rows(family, decay, at + _STEP * unit) - _rows(family, decay, at)) / _STEP for unit in np.eye(3)]
+        slopes = [
+            (_rows(family, decay, at + _STEP * unit) - _rows(family, decay, at)) / _STEP
+            for unit in np.eye(3)
+        ]
         jacobian = np.hstack([(weight * part)[:, None] * basis for part in slopes])
         anchor = np.diag(np.repeat([1e-2, 1e-2, 1.0 if width else 1e12], knots))
         smoothing = block_diag(*(stiff * roughness for stiff in stiffness))
@@ -102,12 +111,20 @@ def _fit(decay: Decays, time: Floats, family: Family, crowding: float, width: bo
             moved = offset + length * step
             trial = residual_of(start[:, None] + moved.reshape(3, knots))
             if trial @ trial / variance + moved @ penalty @ moved <= before:
-                coefficients, residual, offset = start[:, None] + moved.reshape(3, knots), trial, moved
+                coefficients, residual, offset = (
+                    start[:, None] + moved.reshape(3, knots),
+                    trial,
+                    moved,
+                )
                 break
         freedom = max(len(time) - float((inverse * normal).sum()), 1.0)
         used = knots - 1 - (inverse * smoothing).sum(axis=1).reshape(3, knots).sum(axis=1)
         bending = np.einsum("qi,ij,qj->q", coefficients, roughness, coefficients)
-        wanted = (used.clip(min=0.01) / bending.clip(min=1e-30)).clip(stiffness / 30, stiffness * 30).clip(1e-2, 1e11)
+        wanted = (
+            (used.clip(min=0.01) / bending.clip(min=1e-30))
+            .clip(stiffness / 30, stiffness * 30)
+            .clip(1e-2, 1e11)
+        )
         new_variance = float(residual @ residual) / freedom + 1e-14
         settled = abs(np.log(new_variance / variance)) < 1e-3 and step @ normal @ step < 0.05
         if settled:
@@ -122,7 +139,18 @@ def _fit(decay: Decays, time: Floats, family: Family, crowding: float, width: bo
         - np.linalg.slogdet(penalty)[1]
     )
     noise = np.sqrt(variance) * scale / (np.nan if decay.noise is None else decay.noise.min())
-    return JointFit(family, time, basis, coefficients, normal, penalty, scale, noise, freedom, float(np.nan_to_num(likelihood, nan=-np.inf)))
+    return JointFit(
+        family,
+        time,
+        basis,
+        coefficients,
+        normal,
+        penalty,
+        scale,
+        noise,
+        freedom,
+        float(np.nan_to_num(likelihood, nan=-np.inf)),
+    )
 
 
 def _rows(family: Family, decay: Decays, parameters: Floats) -> Floats:
@@ -130,11 +158,17 @@ def _rows(family: Family, decay: Decays, parameters: Floats) -> Floats:
 
     def signal(variance: Floats) -> Floats:
         weights, log_diffusion = family.nodes(np.column_stack([parameters[:, :2], variance]))
-        return (weights * decay.attenuation.row_by_row(np.exp(log_diffusion.clip(max=0)))).sum(axis=1)
+        return (weights * decay.attenuation.row_by_row(np.exp(log_diffusion.clip(max=0)))).sum(
+            axis=1
+        )
 
     variance = parameters[:, 2]
     plain = signal(np.abs(variance).clip(max=WIDEST_VARIANCE))
-    return plain if (variance >= 0).all() else np.where(variance < 0, 2 * signal(0 * variance) - plain, plain)
+    return (
+        plain
+        if (variance >= 0).all()
+        else np.where(variance < 0, 2 * signal(0 * variance) - plain, plain)
+    )
 
 
 @np.errstate(all="ignore")
@@ -149,14 +183,15 @@ def joint_course(fit: JointFit) -> tuple[Course, Floats]:
     spread = np.einsum("tk,qka->tqa", fit.basis[shown], fit.covariance_root(), optimize=True)
     error = np.linalg.norm(derivatives[shown] @ spread, axis=2)
     estimate = Estimate.around(values[shown], error * coverage_factor(fit.freedom))
-    intensity, mean, variance = (
-        _evidence(fit, n).times(derivatives[:, n, n]) for n in range(3)
-    )
+    intensity, mean, variance = (_evidence(fit, n).times(derivatives[:, n, n]) for n in range(3))
     offsets = (values[:, n] - derivatives[:, n, n] * every[:, n] for n in range(3))
     intensity, mean, variance = (
-        part.minus(-offset) for part, offset in zip((intensity, mean, variance), offsets, strict=True)
+        part.minus(-offset)
+        for part, offset in zip((intensity, mean, variance), offsets, strict=True)
     )
-    return Course(fit.time[shown], estimate, fit.family.name, (intensity, mean, variance)), every[shown]
+    return Course(fit.time[shown], estimate, fit.family.name, (intensity, mean, variance)), every[
+        shown
+    ]
 
 
 def _evidence(fit: JointFit, quantity: int) -> Evidence:
@@ -164,7 +199,9 @@ def _evidence(fit: JointFit, quantity: int) -> Evidence:
     knots = fit.basis.shape[1]
     own = np.arange(3 * knots) // knots == quantity
     cross = fit.normal[own][:, ~own]
-    precision = fit.normal[own][:, own] - cross @ np.linalg.solve((fit.normal + fit.penalty)[~own][:, ~own], cross.T)
+    precision = fit.normal[own][:, own] - cross @ np.linalg.solve(
+        (fit.normal + fit.penalty)[~own][:, ~own], cross.T
+    )
     strength, directions = np.linalg.eigh(precision)
     seen = strength > 1e-9 * strength.max()
     root, directions = np.sqrt(strength[seen]), directions[:, seen].T
@@ -172,4 +209,6 @@ def _evidence(fit: JointFit, quantity: int) -> Evidence:
     pull = fit.penalty[own][:, own] @ (coefficients - coefficients.mean())
     observed = root * (directions @ coefficients) + directions @ pull / root
     view = root[:, None] * directions @ np.linalg.pinv(fit.basis, rcond=1e-8)
-    return Evidence(fit.time, observed, view, sparse.eye_array(len(root), format="csr"), fit.freedom)
+    return Evidence(
+        fit.time, observed, view, sparse.eye_array(len(root), format="csr"), fit.freedom
+    )

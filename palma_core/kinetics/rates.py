@@ -31,7 +31,13 @@ def rate_curve(rate: Rate, time: Floats) -> Floats:
 @np.errstate(all="ignore")
 def fit_rate(evidence: Evidence, order: int, time: Floats, trace: Floats) -> Rate:
     """`trace` at `time` is what is shown of the quantity, and serves for R² alone."""
-    nothing: Rate = {"k": None, "k_interval": None, "half_life": None, "r_squared": None, "order": order}
+    nothing: Rate = {
+        "k": None,
+        "k_interval": None,
+        "half_life": None,
+        "r_squared": None,
+        "order": order,
+    }
     if len(time) < 4 or len(evidence.observed) < 4:
         return nothing | {"status": "too few frames for a rate"}
     span = float(evidence.time.max())
@@ -47,10 +53,15 @@ def fit_rate(evidence: Evidence, order: int, time: Floats, trace: Floats) -> Rat
     design = evidence.view @ np.column_stack([np.ones_like(progress), progress])
     start, change = np.linalg.pinv(design) @ evidence.observed
     residual = evidence.observed - design @ [start, change]
-    by_rate = evidence.view @ (change * (_PROGRESS[order](k * 1.0001 * evidence.time) - progress) / 1e-4)
+    by_rate = evidence.view @ (
+        change * (_PROGRESS[order](k * 1.0001 * evidence.time) - progress) / 1e-4
+    )
     jacobian = np.column_stack([design, by_rate]) if order else design
     # Scatter about the law beyond what the noise explains widens the interval.
-    expected = evidence.spread.power(2).sum() - ((np.linalg.qr(jacobian)[0].T @ evidence.spread) ** 2).sum()
+    expected = (
+        evidence.spread.power(2).sum()
+        - ((np.linalg.qr(jacobian)[0].T @ evidence.spread) ** 2).sum()
+    )
     excess = max(float(residual @ residual / max(expected, 1e-12)), 1.0)
     change_error = np.linalg.norm(np.linalg.pinv(design)[1] @ evidence.spread) * np.sqrt(excess)
     if not abs(change) > _MEASURABLE * change_error:
@@ -60,12 +71,26 @@ def fit_rate(evidence: Evidence, order: int, time: Floats, trace: Floats) -> Rat
     if order:
         influence = np.linalg.pinv(jacobian)[2]
         sharing = ((influence @ evidence.spread) ** 2).sum() / (influence @ influence)
-        interval = _profile(evidence, order, rates, k, residual @ residual + factor**2 * excess * sharing)
-        found = {"k": k, "k_interval": interval, "half_life": _HALF_WAY[order] / k, "change": change}
-        found["status"] = "fitted" if interval[0] > 0 and interval[1] < rates[-1] else "only a limit"
+        interval = _profile(
+            evidence, order, rates, k, residual @ residual + factor**2 * excess * sharing
+        )
+        found = {
+            "k": k,
+            "k_interval": interval,
+            "half_life": _HALF_WAY[order] / k,
+            "change": change,
+        }
+        found["status"] = (
+            "fitted" if interval[0] > 0 and interval[1] < rates[-1] else "only a limit"
+        )
     else:
         slope, reach = change * k, factor * change_error * k
-        found = {"k": slope, "k_interval": [slope - reach, slope + reach], "change": 1.0, "status": "fitted"}
+        found = {
+            "k": slope,
+            "k_interval": [slope - reach, slope + reach],
+            "change": 1.0,
+            "status": "fitted",
+        }
     rate = nothing | found | {"start": start, "misfit": np.sqrt(excess)}
     known = np.isfinite(trace)
     unexplained = ((trace - rate_curve(rate, time))[known] ** 2).sum()

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,9 @@ def open_series(source: Path, paths: Sequence[Path], given: ReadSettings) -> Exp
             )
     series = members[0] if len(members) == 1 else _joined(source, members)
     if len(np.unique(series.b)) < 3:
-        raise UnfinishedError(source, "holds fewer than 3 gradient strengths so far. Add experiments.")
+        raise UnfinishedError(
+            source, "holds fewer than 3 gradient strengths so far. Add experiments."
+        )
     message = f"{len(faults)} experiment(s) could not be used and were left out. The first: "
     left_out = [Flag(code="missing_experiment", message=message + str(faults[0]))] if faults else []
     return replace(series, flags=[*series.flags, *left_out])
@@ -46,14 +49,16 @@ def open_series(source: Path, paths: Sequence[Path], given: ReadSettings) -> Exp
 def _joined(source: Path, members: list[Experiment]) -> Experiment:
     members = sorted(members, key=lambda member: _start(member).timestamp())
     first = members[0]
-    for earlier, member in zip(members, members[1:], strict=False):
+    for earlier, member in pairwise(members):
         _require_alike(first, member)
         if _start(member) == _start(earlier):
             raise InputError(
                 member.source,
                 f"started at the same moment as {earlier.source}, so one is a copy. Leave it out.",
             )
-    gains = np.array([(m.description.scans or 1) * (m.description.receiver_gain or 1) for m in members])
+    gains = np.array(
+        [(m.description.scans or 1) * (m.description.receiver_gain or 1) for m in members]
+    )
     owner = np.repeat(np.arange(len(members)), [len(member.b) for member in members])
     first_row = np.searchsorted(owner, np.arange(len(members)))
 
@@ -73,7 +78,9 @@ def _joined(source: Path, members: list[Experiment]) -> Experiment:
         b=np.concatenate([member.b for member in members]),
         signal=replace(first.signal, load=load),  # type: ignore[arg-type]
         gradient=None,
-        elapsed=np.concatenate([m.elapsed + t for m, t in zip(members, offsets, strict=True) if m.elapsed is not None]),
+        elapsed=np.concatenate(
+            [m.elapsed + t for m, t in zip(members, offsets, strict=True) if m.elapsed is not None]
+        ),
         flags=[*flags.values(), *_gain_flags(members)],
         planned_b=None,
         running=any(member.running for member in members),

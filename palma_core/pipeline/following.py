@@ -28,7 +28,9 @@ _LIVE = Flag(
 )
 
 
-def follow_series(given: Input, prepared: Prepared, runner: Runner, earlier: xr.Dataset | None) -> xr.Dataset:
+def follow_series(
+    given: Input, prepared: Prepared, runner: Runner, earlier: xr.Dataset | None
+) -> xr.Dataset:
     """`earlier` is a result of the same series when it was shorter. Its frames are not redone."""
     kinetics, frames = trace_regions(prepared, runner, earlier, given.experiment.planned_b)
     latest = frame_of(prepared, int(frames.start[-1]), int(frames.stop[-1]))
@@ -43,19 +45,33 @@ def frame_of(prepared: Prepared, start: int, stop: int) -> Prepared:
     """The rows `start` to `stop` of a series, as an experiment of their own."""
     spectra, rows = prepared.spectra, slice(start, stop)
     row_noise = None if spectra.row_noise is None else spectra.row_noise[rows]
-    part = replace(spectra, values=spectra.values[rows], rows=spectra.rows[rows], row_noise=row_noise)
-    return replace(prepared, spectra=part, attenuation=prepared.attenuation.take(rows), time=None, member=None)
+    part = replace(
+        spectra, values=spectra.values[rows], rows=spectra.rows[rows], row_noise=row_noise
+    )
+    return replace(
+        prepared, spectra=part, attenuation=prepared.attenuation.take(rows), time=None, member=None
+    )
 
 
 def trace_regions(
-    prepared: Prepared, runner: Runner, earlier: xr.Dataset | None = None, planned_b: Floats | None = None
+    prepared: Prepared,
+    runner: Runner,
+    earlier: xr.Dataset | None = None,
+    planned_b: Floats | None = None,
 ) -> tuple[xr.Dataset, Frames]:
     """Everything along `region` and `time`. Its attributes hold the regions' summary and flags."""
-    source, settings, time, b = prepared.source, prepared.settings, prepared.time, prepared.attenuation.b
+    source, settings, time, b = (
+        prepared.source,
+        prepared.settings,
+        prepared.time,
+        prepared.attenuation.b,
+    )
     assert time is not None
     regions = prepared.regions()
     if not regions:
-        raise InputError(source, "shows no signal to follow. Name a region with --region NAME=LO:HI.")
+        raise InputError(
+            source, "shows no signal to follow. Name a region with --region NAME=LO:HI."
+        )
     if not np.ptp(time) > 0:
         raise InputError(source, "gives all its rows the same time. Check its times.")
     integrals, _ = prepared.integrals(regions)
@@ -69,12 +85,21 @@ def trace_regions(
     else:
         distributions = _invert_frames(prepared, decays, frames, runner, earlier)
     names = np.array(list(regions), dtype=object)
-    table = xr.concat([region.traces for region in followed.values()], "region").assign_coords(region=names)
+    table = xr.concat([region.traces for region in followed.values()], "region").assign_coords(
+        region=names
+    )
     unshifted = np.array(distributions, dtype=np.float32)
-    shown = np.abs(frames.time - table["time"].values[:, None]).argmin(axis=1) if settings.kinetics.joint else slice(None)
+    shown = (
+        np.abs(frames.time - table["time"].values[:, None]).argmin(axis=1)
+        if settings.kinetics.joint
+        else slice(None)
+    )
     table = table.assign(
         region_distribution=(("region", "time", "diffusion"), unshifted),
-        viscosity_shift=(("region", "time"), np.array([region.shift for region in followed.values()])),
+        viscosity_shift=(
+            ("region", "time"),
+            np.array([region.shift for region in followed.values()]),
+        ),
         region_decay=(("row", "region"), integrals.values),
         frame_start=("time", frames.start[shown]),
         frame_stop=("time", frames.stop[shown]),
@@ -83,14 +108,22 @@ def trace_regions(
     ends = [frame_of(prepared, int(frames.start[n]), int(frames.stop[n])) for n in (0, -1)]
     last, _ = ends[1].integrals(regions)
     flags = series_flags(followed, b, time, frames, settings.kinetics.joint)
-    flags += [finding.flag for finding in assess(list(regions), last, ends[1].spectra.rows + 1, changing=True)]
+    flags += [
+        finding.flag
+        for finding in assess(list(regions), last, ends[1].spectra.rows + 1, changing=True)
+    ]
     mono, detected = mono_exponential(last.posed())
     entries = [
         _entry(name, regions[name], region, reading.nu)
-        | {"D": mono["D"][n] if detected[n] else None, "D_interval": [mono["D_low"][n], mono["D_high"][n]] if detected[n] else None}
+        | {
+            "D": mono["D"][n] if detected[n] else None,
+            "D_interval": [mono["D_low"][n], mono["D_high"][n]] if detected[n] else None,
+        }
         for n, (name, region) in enumerate(followed.items())
     ]
-    return with_molar_mass(table, reading.law).assign_attrs(nu=reading.nu, regions=entries, flags=flags), frames
+    return with_molar_mass(table, reading.law).assign_attrs(
+        nu=reading.nu, regions=entries, flags=flags
+    ), frames
 
 
 def _entry(name: str, limits: tuple[float, float], region: Followed, nu: float) -> Region:
@@ -99,11 +132,22 @@ def _entry(name: str, limits: tuple[float, float], region: Followed, nu: float) 
         for key in ("time", *_LISTED)
         if key in region.traces
     }
-    return {"name": name, "ppm": limits, **traces, "rates": region.rates, "shape": region.shape, "nu": nu}
+    return {
+        "name": name,
+        "ppm": limits,
+        **traces,
+        "rates": region.rates,
+        "shape": region.shape,
+        "nu": nu,
+    }
 
 
 def _invert_frames(
-    prepared: Prepared, decays: dict[str, Decays], frames: Frames, runner: Runner, earlier: xr.Dataset | None
+    prepared: Prepared,
+    decays: dict[str, Decays],
+    frames: Frames,
+    runner: Runner,
+    earlier: xr.Dataset | None,
 ) -> list[Floats | None]:
     settings = prepared.settings.inversion
     kept = _unchanged_frames(prepared, decays, frames, earlier) if earlier is not None else 0
@@ -112,12 +156,20 @@ def _invert_frames(
     solved = iter(runner.map(invert_chunk, chunks, settings))
     distributions: list[Floats | None] = []
     for index in range(len(decays)):
-        old = [earlier["region_distribution"][index, :kept].values] if earlier is not None and kept else []
-        distributions.append(np.concatenate(old + [next(solved)["distribution"].values.T for _ in blocks]))
+        old = (
+            [earlier["region_distribution"][index, :kept].values]
+            if earlier is not None and kept
+            else []
+        )
+        distributions.append(
+            np.concatenate(old + [next(solved)["distribution"].values.T for _ in blocks])
+        )
     return distributions
 
 
-def _unchanged_frames(prepared: Prepared, decays: dict[str, Decays], frames: Frames, earlier: xr.Dataset) -> int:
+def _unchanged_frames(
+    prepared: Prepared, decays: dict[str, Decays], frames: Frames, earlier: xr.Dataset
+) -> int:
     """How many of the first frames hold the very same numbers as in `earlier`."""
     rows, count = earlier.sizes["row"], min(earlier.sizes["time"], len(frames))
     values = np.hstack([decay.values for decay in decays.values()])[:rows]

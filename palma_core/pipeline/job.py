@@ -41,7 +41,13 @@ class Job(Model):
             source = source.parent
         source = members[0] if len(members) == 1 else source
         name = record_id(source, tuple(roots) if len(roots) > 1 else ())
-        return cls(id=name, source=source, members=members or (source,), config=config, overrides=overrides or {})
+        return cls(
+            id=name,
+            source=source,
+            members=members or (source,),
+            config=config,
+            overrides=overrides or {},
+        )
 
     def fingerprint(self) -> str:
         return fingerprint(self.members or [self.source])
@@ -54,7 +60,9 @@ class Job(Model):
 
     def settings(self) -> Settings:
         description = self.description() if self.config.needs_description else None
-        return self.config.settings_for((*self.members, self.source)[0], description, self.overrides)
+        return self.config.settings_for(
+            (*self.members, self.source)[0], description, self.overrides
+        )
 
     def record(self, status: Status, fingerprint: str, error: str | None = None) -> Record:
         return Record(
@@ -78,7 +86,12 @@ class Input:
     @property
     def key(self) -> str:
         """Names the result: the same data, settings and software are never computed twice."""
-        facts = [self.content_hash, self.settings.model_dump_json(), self.is_series, palma_core.__version__]
+        facts = [
+            self.content_hash,
+            self.settings.model_dump_json(),
+            self.is_series,
+            palma_core.__version__,
+        ]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:32]
 
 
@@ -92,7 +105,9 @@ def read_input(job: Job) -> Input:
     settings = job.settings()
     experiment = open_job(job, settings)
     is_series = bool(job.members) or (experiment.is_series and experiment.elapsed is not None)
-    return Input(calibrated(experiment, settings.calibration), settings, is_series, experiment.content_hash())
+    return Input(
+        calibrated(experiment, settings.calibration), settings, is_series, experiment.content_hash()
+    )
 
 
 def calibrated(experiment: Experiment, calibration: Calibration) -> Experiment:

@@ -37,10 +37,14 @@ def summarise(given: Input, prepared: Prepared) -> xr.Dataset:
     findings = assess(list(regions), decays, prepared.spectra.rows + 1)
     flags = [*instrument_flags(given.experiment), *(finding.flag for finding in findings)]
     attributes = provenance(given, prepared, flags)
-    attributes["regions"] = warn_of_artefacts(region_entries(table), findings, attributes["flags"], given.experiment.nonuniformity)
+    attributes["regions"] = warn_of_artefacts(
+        region_entries(table), findings, attributes["flags"], given.experiment.nonuniformity
+    )
     result = prepared.dataset().merge(table, compat="override", combine_attrs="drop_conflicts")
     if settings.analysis.species and prepared.spectra.columns.any():
-        result = result.merge(separate_species(prepared.columns(), prepared.spectra), combine_attrs="drop_conflicts")
+        result = result.merge(
+            separate_species(prepared.columns(), prepared.spectra), combine_attrs="drop_conflicts"
+        )
     return result.assign_attrs(attributes)
 
 
@@ -50,21 +54,39 @@ def invert_map(prepared: Prepared, columns: Decays, runner: Runner) -> dict[str,
     solved = runner.map(invert_chunk, in_chunks(columns, settings), settings)
     blanks = {"converged": np.False_, "chi2": np.float32("nan")}
     blanks |= {name: np.float32("nan") for name in CHOSEN_PER_DECAY if solved and name in solved[0]}
-    variables = {name: xr.Variable("ppm", np.full(len(chosen), blank)) for name, blank in blanks.items()}
-    variables["distribution"] = xr.Variable(("diffusion", "ppm"), np.zeros((len(prepared.grid), len(chosen)), np.float32))
+    variables = {
+        name: xr.Variable("ppm", np.full(len(chosen), blank)) for name, blank in blanks.items()
+    }
+    variables["distribution"] = xr.Variable(
+        ("diffusion", "ppm"), np.zeros((len(prepared.grid), len(chosen)), np.float32)
+    )
     for name, variable in variables.items():
         if solved:
-            variable.values[..., chosen] = np.concatenate([part[name].values for part in solved], axis=-1)
-    return {f"column_{name}" if name in CHOSEN_PER_DECAY else name: v for name, v in variables.items()}
+            variable.values[..., chosen] = np.concatenate(
+                [part[name].values for part in solved], axis=-1
+            )
+    return {
+        f"column_{name}" if name in CHOSEN_PER_DECAY else name: v for name, v in variables.items()
+    }
 
 
 def in_chunks(decays: Decays, settings: InversionSettings) -> Sequence[Decays]:
     """Equal chunks whose limits depend on the data alone, so that every runner gives one result."""
     count = -(-len(decays) // METHODS[settings.method].chunk)
-    return [decays.take(part) for part in np.array_split(np.arange(len(decays)), count)] if count else []
+    return (
+        [decays.take(part) for part in np.array_split(np.arange(len(decays)), count)]
+        if count
+        else []
+    )
 
 
 def invert_chunk(decays: Decays, settings: InversionSettings) -> xr.Dataset:
     result = decays.inverted(settings)
-    kept = result[[name for name in ("distribution", "converged", "chi2", *CHOSEN_PER_DECAY) if name in result]]
+    kept = result[
+        [
+            name
+            for name in ("distribution", "converged", "chi2", *CHOSEN_PER_DECAY)
+            if name in result
+        ]
+    ]
     return kept.assign(distribution=kept["distribution"].astype(np.float32))

@@ -47,18 +47,26 @@ class Prepared:
     def columns(self) -> Decays:
         """The decays of the columns that hold signal. Those of a negative peak are turned over."""
         chosen = self.spectra.columns
-        values = self.spectra.values[:, chosen] * np.where(self.spectra.overview[chosen] < 0, -1.0, 1.0)
+        values = self.spectra.values[:, chosen] * np.where(
+            self.spectra.overview[chosen] < 0, -1.0, 1.0
+        )
         return Decays(self.attenuation, self.grid, values, self.spectra.noise_of())
 
     def dataset(self) -> xr.Dataset:
         spectra = self.spectra
-        optional = {"row_noise": spectra.row_noise, "row_time": self.time, "row_member": self.member}
+        optional = {
+            "row_noise": spectra.row_noise,
+            "row_time": self.time,
+            "row_member": self.member,
+        }
         return xr.Dataset(
             {
                 "spectra": (("row", "ppm"), spectra.values),
                 "mean_spectrum": ("ppm", spectra.overview.astype(np.float32)),
                 "inverted": ("ppm", spectra.columns),
-                **{name: ("row", values) for name, values in optional.items() if values is not None},
+                **{
+                    name: ("row", values) for name, values in optional.items() if values is not None
+                },
             },
             coords={
                 "ppm": spectra.ppm,
@@ -101,7 +109,9 @@ class Prepared:
 
 def preprocess_input(given: Input) -> Prepared:
     experiment, settings = given.experiment, given.settings
-    spectra = preprocess(experiment, settings.preprocess, settings.regions.values(), given.is_series)
+    spectra = preprocess(
+        experiment, settings.preprocess, settings.regions.values(), given.is_series
+    )
     b = experiment.b[spectra.rows]
 
     def of_series(values: Floats | None) -> Floats | None:

@@ -83,7 +83,9 @@ class Correction:
                 "Give the limits of a singlet, with some baseline on each side.",
             )
         width = settings.deconvolved_width and settings.deconvolved_width / transform.hz_per_point
-        return replace(planned, deconvolution=Deconvolution.on(spectra[0].real, inside, noise, width))
+        return replace(
+            planned, deconvolution=Deconvolution.on(spectra[0].real, inside, noise, width)
+        )
 
     def __call__(self, rows: Integers) -> Complexes:
         spectra = self.transform(self.fids.load(rows))
@@ -102,10 +104,14 @@ class Correction:
     def steps(self) -> dict[str, Any]:
         return {
             "line_broadening": self.transform.line_broadening,
+            "reference_mhz": self.fids.reference_mhz,
             "phase0": self.phase[0],
             "phase1": self.phase[1],
             "aligned": [
-                {"ppm": self.ppm[group.window][[0, -1]].tolist(), "remedy": group.remedy.name.lower()}
+                {
+                    "ppm": self.ppm[group.window][[0, -1]].tolist(),
+                    "remedy": group.remedy.name.lower(),
+                }
                 for group in self.drift.groups
                 if group.remedy is not Remedy.NONE
             ],

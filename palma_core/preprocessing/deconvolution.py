@@ -36,7 +36,9 @@ class Deconvolution:
     def __call__(self, spectra: Complexes) -> Complexes:
         window = spectra.real[:, self.inside]
         end = max(window.shape[1] // 16, 1)
-        floor = np.linspace(window[:, :end].mean(axis=1), window[:, -end:].mean(axis=1), len(window.T))
+        floor = np.linspace(
+            window[:, :end].mean(axis=1), window[:, -end:].mean(axis=1), len(window.T)
+        )
         singlet = np.zeros(spectra.shape)
         singlet[:, self.inside] = window - floor.T
         area = singlet.sum(axis=1, keepdims=True)

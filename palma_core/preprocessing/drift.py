@@ -131,7 +131,9 @@ def _groups(
 def _common(spectra: Complexes, groups: Sequence[Group]) -> Floats:
     """Each row's median distortion over the witnesses, the strong ones counting more."""
     witnesses = ([group for group in groups if group.witness] or groups)[:_MOST_WITNESSES]
-    measured = np.stack([_testimony(group.template, spectra[:, group.window]) for group in witnesses])
+    measured = np.stack(
+        [_testimony(group.template, spectra[:, group.window]) for group in witnesses]
+    )
     if not witnesses[0].witness:
         measured[:, :, 1:] = 0  # a mixture's phase still tells, but not its position or width
     strength = np.array([np.ptp(spectra[:, group.window].real, axis=1) for group in witnesses])

@@ -152,7 +152,9 @@ def _row_noise(values: Floats, empty: Mask, sample: Integers) -> Floats | None:
     return level / np.median(level[sample])
 
 
-def _covered(lines: list[Line], widths: float, size: int, standing_in: Floats | None = None) -> Mask:
+def _covered(
+    lines: list[Line], widths: float, size: int, standing_in: Floats | None = None
+) -> Mask:
     """The points near a line; with `standing_in`, only near those that are peaks of that spectrum."""
     if standing_in is not None:
         lines = [line for line in lines if abs(standing_in[line.centre]) > line.height]

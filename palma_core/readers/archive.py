@@ -66,12 +66,16 @@ def _opened(file: Path) -> Iterator[zipfile.ZipFile]:
                 file, "is encrypted, or packed by an unknown method. Unpack it, and run the folder."
             ) from None
         except (*_DAMAGE, ValueError, FileExistsError, NotADirectoryError, IsADirectoryError):
-            raise UnfinishedError(file, "is cut off, damaged or not a zip. Copy it again.") from None
+            raise UnfinishedError(
+                file, "is cut off, damaged or not a zip. Copy it again."
+            ) from None
 
 
 def _entries(file: Path, archive: zipfile.ZipFile) -> dict[PurePosixPath, zipfile.ZipInfo]:
     if len(archive.infolist()) > MAX_ZIP_ENTRIES:
-        raise InputError(file, f"holds over {MAX_ZIP_ENTRIES} files. Unpack it, and run the folder.")
+        raise InputError(
+            file, f"holds over {MAX_ZIP_ENTRIES} files. Unpack it, and run the folder."
+        )
     entries = {}
     for entry in archive.infolist():
         spelled = entry.filename.replace("\\", "/")

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePath, PurePosixPath
 
 from palma_core.errors import InputError
@@ -37,13 +37,22 @@ def is_data_file(name: str) -> bool:
     return not lock_or_hidden and (name.lower().endswith(".zip") or bool(file_reader(name)))
 
 
-def find_experiments(root: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
+def is_experiment(path: Path) -> bool:
+    """True also of a folder that cannot be listed, since reading it will tell why."""
+    try:
+        return not path.is_dir() or bool(folder_reader(os.listdir(path)))
+    except PermissionError:
+        return True
+
+
+def find_experiments(root: Path) -> Iterator[Path]:
     """Every experiment at or under `root`, in natural order. Links are followed, but once."""
     if not root.is_dir():
         yield from experiments_in_file(Path(os.path.realpath(root)))
         return
     seen = set()
-    for folder, subfolders, files in os.walk(root, onerror=on_error, followlinks=True):
+    unreadable: list[OSError] = []
+    for folder, subfolders, files in os.walk(root, onerror=unreadable.append, followlinks=True):
         real = Path(os.path.realpath(folder))
         if real in seen or MARK in files:
             subfolders.clear()
@@ -51,10 +60,13 @@ def find_experiments(root: Path, on_error: Callable[[OSError], None] | None = No
             subfolders.clear()
             yield real
         else:
-            subfolders[:] = sorted((name for name in subfolders if name[0] != "."), key=natural_order)
+            subfolders[:] = sorted(
+                (name for name in subfolders if name[0] != "."), key=natural_order
+            )
             for name in sorted(filter(is_data_file, files), key=natural_order):
                 yield from experiments_in_file(real / name)
         seen.add(real)
+    yield from (Path(os.path.realpath(error.filename)) for error in unreadable)
 
 
 def experiments_in_file(file: Path) -> list[Path]:
@@ -75,7 +87,9 @@ def experiments_in_zip(file: Path) -> list[PurePosixPath]:
         folders[name.parent].append(name.name)
     found = {folder for folder, names in folders.items() if folder_reader(names)}
     # Beside a vendor's folders, loose text files are notes and lists rather than data.
-    found = found or {folder / n for folder, names in folders.items() for n in names if file_reader(n)}
+    found = found or {
+        folder / n for folder, names in folders.items() for n in names if file_reader(n)
+    }
     outermost = (path for path in found if found.isdisjoint(path.parents))
     return sorted(outermost, key=lambda path: list(map(natural_order, path.parts)))
 

@@ -94,7 +94,14 @@ class Experiment:
     def content_hash(self) -> str:
         """SHA-256 of what was read. It does not depend on the folder's name or on file dates."""
         axis = {key: value for key, value in vars(self.signal).items() if key != "load"}
-        facts = [asdict(self.description), axis, self.flags, self.b, self.elapsed, self.nonuniformity]
+        facts = [
+            asdict(self.description),
+            axis,
+            self.flags,
+            self.b,
+            self.elapsed,
+            self.nonuniformity,
+        ]
         digest = hashlib.sha256(json.dumps(facts, default=np.ndarray.tolist).encode())
         for rows in self.blocks(np.arange(len(self.b))):
             digest.update(np.ascontiguousarray(self.signal.load(rows)).data)

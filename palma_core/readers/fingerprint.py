@@ -10,16 +10,18 @@ from palma_core.readers.archive import split_at_zip
 _PROCESSED = ("procs", "title", "2rr")
 
 
-def fingerprint(paths: Iterable[Path]) -> str:
+def fingerprint(paths: Iterable[Path | str]) -> str:
     """A digest of names, sizes and dates. Empty if none of the paths exists."""
-    facts = [fact for path in paths for fact in _facts(str(split_at_zip(path)[0]))]
+    facts = [fact for path in paths for fact in _facts(str(path))]
     return hashlib.sha256(repr(sorted(facts)).encode()).hexdigest()[:24] if facts else ""
 
 
 def _facts(path: str) -> Iterator[tuple[str, int, int, int]]:
     # Plain strings, because a watcher does this for thousands of folders.
+    if ".zip" in path.lower():
+        path = str(split_at_zip(Path(path))[0])
     try:
-        names = os.listdir(path)  # noqa: PTH208
+        names = os.listdir(path)
     except OSError:
         names = []
     files = [f"{path}/{name}" for name in names if name != "pdata" and name[0] != "."] or [path]
@@ -27,7 +29,7 @@ def _facts(path: str) -> Iterator[tuple[str, int, int, int]]:
         files += [f"{path}/pdata/1/{name}" for name in _PROCESSED]
     for file in files:
         try:
-            status = os.stat(file)  # noqa: PTH116
+            status = os.stat(file)
         except OSError:
             continue
         yield file, status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -10,7 +10,13 @@ from palma_core.errors import InputError
 from palma_core.text import parse_number, read_text
 
 GAUSS_PER_CM = 0.01  # in T/m
-GRADIENT_UNITS = {"g/cm": GAUSS_PER_CM, "gauss/cm": GAUSS_PER_CM, "g/mm": 0.1, "mt/m": 1e-3, "t/m": 1.0}
+GRADIENT_UNITS = {
+    "g/cm": GAUSS_PER_CM,
+    "gauss/cm": GAUSS_PER_CM,
+    "g/mm": 0.1,
+    "mt/m": 1e-3,
+    "t/m": 1.0,
+}
 _UNIT = re.compile(rf"(?<![a-z])({'|'.join(GRADIENT_UNITS)})(?![a-z])|%", re.IGNORECASE)
 _LARGEST_GRADIENT = 1e5  # G/cm; some diff programs write b into difflist instead
 

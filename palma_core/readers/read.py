@@ -12,7 +12,12 @@ import numpy as np
 
 from palma_core.errors import InputError, NotDiffusionError, UnfinishedError
 from palma_core.readers.archive import split_at_zip, unpack
-from palma_core.readers.discovery import experiments_in_file, experiments_in_zip, file_reader, folder_reader
+from palma_core.readers.discovery import (
+    experiments_in_file,
+    experiments_in_zip,
+    file_reader,
+    folder_reader,
+)
 from palma_core.readers.experiment import Description, Experiment, Fids
 from palma_core.settings import ReadSettings, checked
 
@@ -41,7 +46,9 @@ def open_experiment(path: Path, given: ReadSettings, as_member: bool = False) ->
         experiment, unpacked = _visit(path, read_with)
     experiment = replace(experiment, source=path, keep_alive=unpacked)
     if given.row_time:
-        experiment = replace(experiment, elapsed=given.row_time * (np.arange(len(experiment.b)) + 0.5))
+        experiment = replace(
+            experiment, elapsed=given.row_time * (np.arange(len(experiment.b)) + 0.5)
+        )
     if isinstance(experiment.signal, Fids) and experiment.signal.points < _FEWEST_POINTS:
         raise InputError(path, f"has under {_FEWEST_POINTS} points in a row. Acquire a longer FID.")
     if not (np.isfinite(experiment.b) & (experiment.b >= 0) & (experiment.b < 1e20)).all():
@@ -72,7 +79,9 @@ def _visit(path: Path, action: Callable[[ModuleType, Path], T]) -> tuple[T, obje
         if not inside:
             raise NotDiffusionError(file, f"holds no experiment. {_KNOWN}")
         if len(inside) > 1:
-            raise InputError(file, f"holds {len(inside)} experiments. Name one, as in {file / inside[0]}.")
+            raise InputError(
+                file, f"holds {len(inside)} experiments. Name one, as in {file / inside[0]}."
+            )
         inner = inside[0]
     folder = unpack(file, inner)
     local = Path(folder.name, inner)
@@ -128,7 +137,12 @@ def read(path: str | os.PathLike[str], **options: Any) -> "xr.Dataset":
     )
     values = signal.load(np.arange(len(experiment.b)))
     if isinstance(signal, Fids):
-        axis = {name: getattr(signal, name) for name in ("width_hz", "reference_mhz", "centre_ppm", "delay")}
+        axis = {
+            name: getattr(signal, name)
+            for name in ("width_hz", "reference_mhz", "centre_ppm", "delay")
+        }
         return result.assign(fid=(("row", "point"), values)).assign_attrs(axis)
     names = {"name": ("ppm", list(signal.names))} if signal.names else {}
-    return result.assign(spectra=(("row", "ppm"), values)).assign_coords({"ppm": signal.ppm, **names})
+    return result.assign(spectra=(("row", "ppm"), values)).assign_coords(
+        {"ppm": signal.ppm, **names}
+    )

@@ -114,7 +114,9 @@ def _series(procpar: Procpar) -> tuple[float, ...]:
     return series
 
 
-def _b_values(folder: Path, procpar: Procpar, given: ReadSettings) -> tuple[Floats, Floats | None, dict[str, str]]:
+def _b_values(
+    folder: Path, procpar: Procpar, given: ReadSettings
+) -> tuple[Floats, Floats | None, dict[str, str]]:
     if given.gradients:
         gradient, are_b = read_gradient_list(given.gradients)
         origin = given.gradients.name
@@ -135,9 +137,14 @@ def _b_values(folder: Path, procpar: Procpar, given: ReadSettings) -> tuple[Floa
     time_cubed = procpar.number("dosytimecubed", default=0)
     by_hand = given.family or given.delta or given.big_delta or given.tau or given.nucleus
     if time_cubed > 0 and procpar.number("dosygamma", default=0) and not by_hand:
-        derivation = {"Gradients from": origin, "b": f"(dosygamma·G)²·dosytimecubed, as VnmrJ has it; dosytimecubed = {time_cubed:g} s³"}
+        derivation = {
+            "Gradients from": origin,
+            "b": f"(dosygamma·G)²·dosytimecubed, as VnmrJ has it; dosytimecubed = {time_cubed:g} s³",
+        }
         return (procpar.number("dosygamma") * gradient) ** 2 * time_cubed, gradient, derivation
-    timing = given_timing(folder, given, _stock_timing(procpar), f"the sequence {procpar.text('seqfil')!r}")
+    timing = given_timing(
+        folder, given, _stock_timing(procpar), f"the sequence {procpar.text('seqfil')!r}"
+    )
     b, derivation = b_from_gradients(folder, gradient, timing, given.nucleus or procpar.text("tn"))
     return b, gradient, {"Gradients from": origin, **derivation}
 
@@ -150,8 +157,14 @@ def _stock_timing(procpar: Procpar) -> Timing | None:
     delta, big = procpar.positive("gt1"), procpar.positive("del")
     double = name.endswith("_cc") or name == "dpfgdste"
     if not name.startswith(("dbpp", "doneshot")):
-        return Timing("double-monopolar", delta, big + delta) if double else Timing("monopolar", delta, big)
-    gap = procpar.number("gstab") + 1e-6 * (2 * procpar.number("pw") + (1 + double) * procpar.number("rof1"))
+        return (
+            Timing("double-monopolar", delta, big + delta)
+            if double
+            else Timing("monopolar", delta, big)
+        )
+    gap = procpar.number("gstab") + 1e-6 * (
+        2 * procpar.number("pw") + (1 + double) * procpar.number("rof1")
+    )
     if double:
         return Timing("double-bipolar", delta, big + delta + gap / 2, gap)
     oneshot = name.startswith("doneshot")
@@ -164,12 +177,21 @@ def _fids(file: Path, procpar: Procpar) -> tuple[Fids, int]:
     if not file.is_file() or checked_size(file, MAX_DATA_BYTES) < _FILE_HEADER.size:
         raise UnfinishedError(file, "is missing or empty. Copy the whole folder again.")
     with file.open("rb") as stream:
-        blocks, traces, values, width, _, stride, _, status, headers = _FILE_HEADER.unpack(stream.read(_FILE_HEADER.size))
+        blocks, traces, values, width, _, stride, _, status, headers = _FILE_HEADER.unpack(
+            stream.read(_FILE_HEADER.size)
+        )
     dtype = np.dtype(">f4" if status & 0x8 else ">i4" if status & 0x4 else ">i2")
     check_shape(file, blocks, values // 2)
-    sound = traces == headers == 1 and width == dtype.itemsize and values == procpar.integer("np") and values % 2 == 0
+    sound = (
+        traces == headers == 1
+        and width == dtype.itemsize
+        and values == procpar.integer("np")
+        and values % 2 == 0
+    )
     if not sound or stride != _BLOCK_HEADER + values * width:
-        raise InputError(file, "has a header that does not agree with procpar. Copy the folder again.")
+        raise InputError(
+            file, "has a header that does not agree with procpar. Copy the folder again."
+        )
     present = min(blocks, (file.stat().st_size - _FILE_HEADER.size) // stride)
     layout = np.dtype([("", "V8"), ("scans", ">i4"), ("", "V16"), ("fid", dtype, values)])
     dropped = procpar.integer("lsfid", 0)
@@ -179,17 +201,29 @@ def _fids(file: Path, procpar: Procpar) -> tuple[Fids, int]:
     def block(row: int) -> np.void:
         found = np.fromfile(file, layout, count=1, offset=_FILE_HEADER.size + int(row) * stride)
         if not len(found) or not (np.abs(found["fid"]) < 1e30).all():
-            raise InputError(file, "is cut off, or holds values that are not numbers. Copy it again.")
+            raise InputError(
+                file, "is cut off, or holds values that are not numbers. Copy it again."
+            )
         return found[0]
 
     def load(rows: Integers) -> Complexes:
-        return np.array([block(row)["fid"] for row in rows], dtype=float).view(complex)[:, dropped:].conj()
+        return (
+            np.array([block(row)["fid"] for row in rows], dtype=float)
+            .view(complex)[:, dropped:]
+            .conj()
+        )
 
     scans = procpar.integer("nt")
     finished = next((row for row in range(present) if block(row)["scans"] != scans), present)
     reference = procpar.positive("reffrq" if procpar.number("reffrq", default=0) else "sfrq")
-    centre = procpar.number("rfp", default=0) - procpar.number("rfl", default=0) + procpar.positive("sw") / 2
-    return Fids(load, values // 2 - dropped, procpar.positive("sw"), reference, centre / reference), finished
+    centre = (
+        procpar.number("rfp", default=0)
+        - procpar.number("rfl", default=0)
+        + procpar.positive("sw") / 2
+    )
+    return Fids(
+        load, values // 2 - dropped, procpar.positive("sw"), reference, centre / reference
+    ), finished
 
 
 def _row_times(procpar: Procpar, log: str, rows: int) -> Floats | None:
@@ -197,16 +231,22 @@ def _row_times(procpar: Procpar, log: str, rows: int) -> Floats | None:
     started, ended = (_stamp(procpar.text(name)) for name in ("time_run", "time_complete"))
     if not started or not ended or ended <= started or procpar.text("il") == "y":
         return None
-    firsts = re.findall(r"^\w+ (\w+) +(\d+) (\d+):(\d+):(\d+) (\d{4}): BS 1 completed", log, re.MULTILINE)
+    firsts = re.findall(
+        r"^\w+ (\w+) +(\d+) (\d+):(\d+):(\d+) (\d{4}): BS 1 completed", log, re.MULTILINE
+    )
     duration = (ended - started).total_seconds()
     try:
         edges = [
-            (datetime(int(year), _MONTHS.index(month.lower()) + 1, *map(int, rest)) - started).total_seconds()  # type: ignore[arg-type]
+            (
+                datetime(int(year), _MONTHS.index(month.lower()) + 1, *map(int, rest)) - started
+            ).total_seconds()  # type: ignore[arg-type]
             for month, *rest, year in firsts
         ]
     except (ValueError, OverflowError):
         edges = []
-    limits = np.array([*edges, duration]) if len(edges) == rows else np.linspace(0, duration, rows + 1)
+    limits = (
+        np.array([*edges, duration]) if len(edges) == rows else np.linspace(0, duration, rows + 1)
+    )
     return (limits[:-1] + limits[1:]) / 2
 
 

@@ -29,7 +29,9 @@ def prune(store: Store, keep: int, grace: float = GRACE) -> int:
     for listed in store.records():
         with store.lock(listed.id):
             if record := store.get(listed.id):
-                _drop(store, record, _superseded(record, grace)[: max(len(record.versions) - keep, 0)])
+                _drop(
+                    store, record, _superseded(record, grace)[: max(len(record.versions) - keep, 0)]
+                )
     needed = {version["key"] for record in store.records() for version in record.versions}
     unused = [
         path
@@ -43,7 +45,9 @@ def prune(store: Store, keep: int, grace: float = GRACE) -> int:
 
 def drop_provisional(store: Store, record: Record) -> Record:
     """A live series leaves a result behind at every update. The caller holds the record's lock."""
-    stale = [version for version in _superseded(record, _PROVISIONAL_GRACE) if version["provisional"]]
+    stale = [
+        version for version in _superseded(record, _PROVISIONAL_GRACE) if version["provisional"]
+    ]
     record = _drop(store, record, stale)
     for version in stale:
         shutil.rmtree(store.result_path(version["key"]), ignore_errors=True)

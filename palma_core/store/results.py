@@ -2,6 +2,9 @@
 
 import json
 import shutil
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +22,11 @@ _MANIFEST = ".palma-files.json"  # zarr reads a missing chunk as NaN, without a 
 def write_result(result: "xr.Dataset", aside: Path, target: Path) -> None:
     """Write at `aside`, and publish by renaming."""
     encoding = {
-        name: {"chunks": tuple(max(min(n, _CHUNKS.get(str(dim), n)), 1) for dim, n in array.sizes.items())}
+        name: {
+            "chunks": tuple(
+                max(min(n, _CHUNKS.get(str(dim), n)), 1) for dim, n in array.sizes.items()
+            )
+        }
         for name, array in result.data_vars.items()
         if array.ndim > 1
     }
@@ -70,9 +77,30 @@ def open_result(path: Path) -> "xr.Dataset":
     return result
 
 
+@contextmanager
+def reading_result(path: Path) -> Iterator["xr.Dataset"]:
+    """As `open_result`, but a chunk that cannot be decoded later on raises InputError too."""
+    try:
+        yield open_result(path)
+    except InputError:
+        raise
+    except Exception as error:
+        frames = traceback.walk_tb(error.__traceback__)
+        if any(
+            frame.f_globals.get("__name__", "").startswith(("zarr", "numcodecs"))
+            for frame, _ in frames
+        ):
+            with suppress(OSError):
+                (path / _MANIFEST).unlink()  # so that it is computed again, and not reused
+            raise damaged(path) from error
+        raise
+
+
 def damaged(path: Path) -> InputError:
     state = "is damaged" if path.exists() else "is gone"
-    return InputError(path, f"this result {state}. `palma reprocess` makes it again from its source.")
+    return InputError(
+        path, f"this result {state}. `palma reprocess` makes it again from its source."
+    )
 
 
 def require_known_format(path: Path, version: object) -> None:

@@ -107,4 +107,6 @@ class Store:
 
     def _located(self, record: Record) -> Record:
         done = record.status == "done"
-        return replace(record, result=str(self.result_path(record.versions[-1]["key"])) if done else None)
+        return replace(
+            record, result=str(self.result_path(record.versions[-1]["key"])) if done else None
+        )

@@ -48,7 +48,9 @@ def read_schedule(sequence: Sequence, given: ReadSettings) -> Schedule:
     timing, timing_origin = sequence.timing(given)
     b, derivation = b_from_gradients(folder, values, timing, given.nucleus or sequence.nucleus)
     derivation = {"Gradients from": origin, "Timing from": timing_origin, **derivation}
-    return Schedule(b, values, origin, derivation, [] if given.gradients else _scaled_ramp(sequence))
+    return Schedule(
+        b, values, origin, derivation, [] if given.gradients else _scaled_ramp(sequence)
+    )
 
 
 def read_single_gradient(sequence: Sequence, given: ReadSettings) -> Schedule:
@@ -62,8 +64,15 @@ def read_single_gradient(sequence: Sequence, given: ReadSettings) -> Schedule:
         )
     gradient = np.array([strength * sequence.acqus.number("GPZ", sequence.channel) / 100])
     timing, origin = sequence.timing(given)
-    b, derivation = b_from_gradients(sequence.folder, gradient, timing, given.nucleus or sequence.nucleus)
-    return Schedule(b, gradient, "acqus", {"Gradients from": f"GPZ{sequence.channel}", "Timing from": origin, **derivation})
+    b, derivation = b_from_gradients(
+        sequence.folder, gradient, timing, given.nucleus or sequence.nucleus
+    )
+    return Schedule(
+        b,
+        gradient,
+        "acqus",
+        {"Gradients from": f"GPZ{sequence.channel}", "Timing from": origin, **derivation},
+    )
 
 
 def _from_diff_xml(file: Path, given: ReadSettings) -> Schedule:
@@ -72,7 +81,9 @@ def _from_diff_xml(file: Path, given: ReadSettings) -> Schedule:
     except ParseError as error:
         raise UnfinishedError(file, f"is cut off or damaged ({error}). Copy it again.") from None
     except DefusedXmlException:
-        raise InputError(file, "declares XML entities, which TopSpin never does. Copy the original.") from None
+        raise InputError(
+            file, "declares XML entities, which TopSpin never does. Copy the original."
+        ) from None
     b, gradient = (
         np.array([parse_number(step.get(name, "")) for step in steps], dtype=float) for name in "Bg"
     )
@@ -84,7 +95,9 @@ def _from_diff_xml(file: Path, given: ReadSettings) -> Schedule:
         )
     _require_variation(file.parent, b)
     if given.delta or given.big_delta:
-        raise InputError(file, "states b itself. To replace it, give --family with --delta and --big-delta.")
+        raise InputError(
+            file, "states b itself. To replace it, give --family with --delta and --big-delta."
+        )
     derivation = {"b": "as listed in diff.xml"}
     for label, name in (("δ", "d"), ("Δ", "D")):
         if milliseconds := parse_number(steps[0].get(name, "")):
@@ -103,7 +116,9 @@ def _from_ramp(sequence: Sequence, given: ReadSettings) -> Floats:
         )
     strength = _full_scale_gradient(sequence, given)
     ramp = re.search(r"##XYDATA=.*\n([^#]*)##END", read_optional(folder / "Difframp"))
-    fractions = np.array([parse_number(word) for word in ramp[1].split()] if ramp else [], dtype=float)
+    fractions = np.array(
+        [parse_number(word) for word in ramp[1].split()] if ramp else [], dtype=float
+    )
     if strength is None or not len(fractions) or not np.isfinite(fractions).all():
         raise UnfinishedError(
             folder,

@@ -23,7 +23,9 @@ def read_2rr(folder: Path) -> tuple[Traces, int]:
     """The spectra, and how many rows are not TopSpin's padding."""
     file = folder / "pdata" / "1" / "2rr"
     if not file.is_file():
-        raise InputError(folder, "has no pdata/1/2rr. Run `xf2` in TopSpin first, or leave out --processed.")
+        raise InputError(
+            folder, "has no pdata/1/2rr. Run `xf2` in TopSpin first, or leave out --processed."
+        )
     procs, proc2s = Parameters(file.with_name("procs")), Parameters(file.with_name("proc2s"))
     points, rows = procs.integer("SI"), proc2s.integer("SI")
     check_shape(procs.file, rows, points)
@@ -32,12 +34,22 @@ def read_2rr(folder: Path) -> tuple[Traces, int]:
     exponent = procs.integer("NC_proc", 0) if integers else 0
     dtype = np.dtype((">" if procs.integer("BYTORDP", 0) else "<") + ("i4" if integers else "f8"))
     tiled = min(across, down) > 0 and points % across == 0 and rows % down == 0
-    if not tiled or abs(exponent) > 64 or checked_size(file, MAX_DATA_BYTES) != rows * points * dtype.itemsize:
-        raise InputError(file, "does not agree with procs and proc2s. Run `xf2` again, and copy the folder.")
+    if (
+        not tiled
+        or abs(exponent) > 64
+        or checked_size(file, MAX_DATA_BYTES) != rows * points * dtype.itemsize
+    ):
+        raise InputError(
+            file, "does not agree with procs and proc2s. Run `xf2` again, and copy the folder."
+        )
 
     def load(chosen: Integers) -> Floats:
         tiles = np.memmap(file, dtype, "r", shape=(rows // down, points // across, down, across))
-        values = tiles[chosen // down, :, chosen % down].reshape(len(chosen), points)[:, ::-1].astype(float)
+        values = (
+            tiles[chosen // down, :, chosen % down]
+            .reshape(len(chosen), points)[:, ::-1]
+            .astype(float)
+        )
         if not (np.abs(values) < 1e30).all():
             raise InputError(file, "holds values that are not numbers. Copy the file again.")
         return values * 2.0**exponent
@@ -46,4 +58,6 @@ def read_2rr(folder: Path) -> tuple[Traces, int]:
     while filled and not load(np.array([filled - 1])).any():
         filled -= 1
     step = procs.positive("SW_p") / procs.positive("SF") / points
-    return Traces(load, procs.number("OFFSET") - step * np.arange(points)[::-1], continuous=True), filled
+    return Traces(
+        load, procs.number("OFFSET") - step * np.arange(points)[::-1], continuous=True
+    ), filled

@@ -52,7 +52,9 @@ def find_encoding(text: str, acqus: Parameters) -> Encoding | None:
     ramps = {"diff", *re.findall(r"define list<gradient>\s*(\w+)", "\n".join(lines))} - {"ea"}
     gradients = {n: found for n, line in enumerate(lines) if (found := _LOBE.match(line))}
     ramped = {n: found for n, found in gradients.items() if ramps & set(_factors(found))}
-    lobes = ramped or {n: found for n, found in gradients.items() if found.group(1, 2) == ("p30", "6")}
+    lobes = ramped or {
+        n: found for n, found in gradients.items() if found.group(1, 2) == ("p30", "6")
+    }
     if not lobes:
         return None
 

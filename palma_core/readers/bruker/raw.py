@@ -28,7 +28,11 @@ class RawFile:
         check_shape(acqus.file, 1, points)
         kind, order = acqus.integer("DTYPA", 0), acqus.integer("BYTORDA", 0)
         exponent = acqus.integer("NC", 0) if kind == 0 else 0
-        for name, sound in (("DTYPA", kind in (0, 2)), ("BYTORDA", order in (0, 1)), ("NC", abs(exponent) < 64)):
+        for name, sound in (
+            ("DTYPA", kind in (0, 2)),
+            ("BYTORDA", order in (0, 1)),
+            ("NC", abs(exponent) < 64),
+        ):
             if not sound:
                 raise acqus.damaged(name, acqus.text(name))
         if acqus.integer("AQ_mod", 3) not in (1, 3):
@@ -70,7 +74,9 @@ class RawFile:
         with self.file.open("rb") as stream:
             while count:
                 stream.seek((count - 1) * self.stride)
-                if np.frombuffer(stream.read(2 * self.points * self.dtype.itemsize), np.uint8).any():
+                if np.frombuffer(
+                    stream.read(2 * self.points * self.dtype.itemsize), np.uint8
+                ).any():
                     break
                 count -= 1
         return count

@@ -33,7 +33,11 @@ def read(folder: Path, given: ReadSettings) -> Experiment:
     else:
         raw = RawFile.open(folder / "ser", acqus)
         signal = _fids(folder, acqus, raw)
-        rows, flags = (_rows_so_far(folder, raw, schedule), []) if audit.running else _acquired_rows(folder, raw, schedule, audit)
+        rows, flags = (
+            (_rows_so_far(folder, raw, schedule), [])
+            if audit.running
+            else _acquired_rows(folder, raw, schedule, audit)
+        )
     return Experiment(
         source=folder,
         b=schedule.b[:rows],
@@ -59,10 +63,20 @@ def read_member(folder: Path, given: ReadSettings) -> Experiment:
     if audit.running:
         raise _still_running(folder)
     if audit.stopped or not raw.filled_rows(1):
-        raise UnfinishedError(raw.file, "was stopped, or is cut off or empty. Copy it again, or leave it out.")
+        raise UnfinishedError(
+            raw.file, "was stopped, or is cut off or empty. Copy it again, or leave it out."
+        )
     schedule = read_single_gradient(sequence, given)
     signal, elapsed = _fids(folder, acqus, raw), row_times(acqus, audit, 1)
-    return Experiment(folder, schedule.b, signal, describe(folder), schedule.derivation, schedule.gradient, elapsed)
+    return Experiment(
+        folder,
+        schedule.b,
+        signal,
+        describe(folder),
+        schedule.derivation,
+        schedule.gradient,
+        elapsed,
+    )
 
 
 def _still_running(folder: Path) -> RunningError:
@@ -83,7 +97,9 @@ def _rows_so_far(folder: Path, raw: RawFile, schedule: Schedule) -> int:
     return rows
 
 
-def _processed_rows(folder: Path, filled: int, schedule: Schedule, audit: Audit) -> tuple[int, list[Flag]]:
+def _processed_rows(
+    folder: Path, filled: int, schedule: Schedule, audit: Audit
+) -> tuple[int, list[Flag]]:
     listed = len(schedule.b)
     if filled > listed or (filled < listed and not audit.stopped):
         raise InputError(
@@ -176,5 +192,3 @@ def describe(folder: Path) -> Description:
         scans=acqus.integer("NS", 0) or None,
         receiver_gain=acqus.number("RG", default=0) or None,
     )
-
-

@@ -33,7 +33,9 @@ class Sequence:
     def of(cls, folder: Path, acqus: Parameters) -> "Sequence":
         program = read_optional(folder / "pulseprogram")
         heading = re.search(r"^;(.*)", program, re.MULTILINE)
-        family = _stock_family(heading[1] if heading else "") or _stock_family(acqus.text("PULPROG"))
+        family = _stock_family(heading[1] if heading else "") or _stock_family(
+            acqus.text("PULPROG")
+        )
         return cls(folder, acqus, find_encoding(program, acqus), family)
 
     @property
@@ -70,8 +72,15 @@ class Sequence:
             known = self._by_convention(family)
             if self.encoding and self.encoding.starts and family == self.family:
                 known, origin = self._as_stored(known, self.encoding), "the stored pulse program"
-        timing = given_timing(self.folder, given, known, f"the pulse program {self.acqus.text('PULPROG')!r}")
-        return timing, origin if timing == known and not given.family else f"your settings; otherwise {origin}"
+        timing = given_timing(
+            self.folder, given, known, f"the pulse program {self.acqus.text('PULPROG')!r}"
+        )
+        return (
+            timing,
+            origin
+            if timing == known and not given.family
+            else f"your settings; otherwise {origin}",
+        )
 
     def _by_convention(self, family: Family) -> Timing:
         number = self.acqus.number
@@ -100,4 +109,6 @@ class Sequence:
 
 
 def _stock_family(name: str) -> Family | None:
-    return next((family for pattern, family in _STOCK_NAMES if re.search(pattern, name.lower())), None)
+    return next(
+        (family for pattern, family in _STOCK_NAMES if re.search(pattern, name.lower())), None
+    )

@@ -35,7 +35,9 @@ def read_lines(file: Path) -> list[Line]:
 
 
 def looks_numeric(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+−]?[.,]?\d[\d.,' \u00a0\u202f’]*([eE][-+−]?\d+)?", cell)) and not re.search(r"[.,]\d* ", cell)
+    return bool(
+        re.fullmatch(r"[-+−]?[.,]?\d[\d.,' \u00a0\u202f’]*([eE][-+−]?\d+)?", cell)
+    ) and not re.search(r"[.,]\d* ", cell)
 
 
 def number_reader(file: Path, cells: list[str]) -> Callable[[str], float | None]:
@@ -69,7 +71,9 @@ def _text_rows(file: Path) -> list[list[str]]:
     sample = filled[-8:] + filled[len(filled) // 2 :][:8]
 
     def score(delimiter: str) -> int:
-        rows = ([cell.strip() for cell in _split(line, delimiter) if cell.strip()] for line in sample)
+        rows = (
+            [cell.strip() for cell in _split(line, delimiter) if cell.strip()] for line in sample
+        )
         return sum(len(cells) > 1 and all(map(looks_numeric, cells)) for cells in rows)
 
     delimiter = max(("\t", ";", "|", ",", " "), key=score)
@@ -79,7 +83,10 @@ def _text_rows(file: Path) -> list[list[str]]:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":  # a unit, with or without brackets, stays with the name before it
         unit = r"\s*[(\[][^)\]]*[)\]]|\s+ppm\b|\s+/?\s*m?[sgt]/[a-zµ]+\^?[2²]?(?!\S)"
-        return [cell.strip('"') for cell in re.findall(rf'(?i)"[^"]*"|[^\s(\[]+(?:{unit})?', line.lstrip("# "))]
+        return [
+            cell.strip('"')
+            for cell in re.findall(rf'(?i)"[^"]*"|[^\s(\[]+(?:{unit})?', line.lstrip("# "))
+        ]
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -93,8 +100,13 @@ def _sheet_rows(file: Path) -> list[list[str]]:
     checked_size(file, MAX_TABLE_BYTES)
     with file.open("rb") as stream, warnings.catch_warnings(action="ignore"):
         try:
-            if sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist()) > MAX_TABLE_BYTES:
-                raise InputError(file, "is too large once unpacked. Save it as CSV, with fewer columns.")
+            if (
+                sum(entry.file_size for entry in zipfile.ZipFile(stream).infolist())
+                > MAX_TABLE_BYTES
+            ):
+                raise InputError(
+                    file, "is too large once unpacked. Save it as CSV, with fewer columns."
+                )
             rows: list[list[str]] = []
             for sheet in openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some programs write wrong ones
@@ -108,7 +120,9 @@ def _sheet_rows(file: Path) -> list[list[str]]:
         except (InputError, MemoryError):
             raise
         except Exception:  # a damaged workbook can fail anywhere inside openpyxl, in any way
-            raise InputError(file, "is damaged, or not a workbook. Save it again, or as CSV.") from None
+            raise InputError(
+                file, "is damaged, or not a workbook. Save it again, or as CSV."
+            ) from None
     return rows
 
 

@@ -9,8 +9,24 @@ from palma_core.readers.gradient_list import GRADIENT_UNITS
 Role = Literal["b", "gradient", "time", "index"]
 
 _B_UNITS = {"s/m2": 1.0, "s/cm2": 1e4, "s/mm2": 1e6, "ms/um2": 1e9, "s/um2": 1e12}
-_TIME_UNITS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hr": 3600.0, "hours": 3600.0, "d": 86400.0}
-_UNITS: dict[Role, dict[str, float]] = {"b": _B_UNITS, "gradient": GRADIENT_UNITS, "time": _TIME_UNITS, "index": {}}
+_TIME_UNITS = {
+    "s": 1.0,
+    "sec": 1.0,
+    "seconds": 1.0,
+    "ms": 1e-3,
+    "min": 60.0,
+    "minutes": 60.0,
+    "h": 3600.0,
+    "hr": 3600.0,
+    "hours": 3600.0,
+    "d": 86400.0,
+}
+_UNITS: dict[Role, dict[str, float]] = {
+    "b": _B_UNITS,
+    "gradient": GRADIENT_UNITS,
+    "time": _TIME_UNITS,
+    "index": {},
+}
 _NAMES: dict[Role, str] = {
     "b": r"b[ _-]?(?:values?|factor|vals?)|b",
     "gradient": r"gradient[ _-]?(?:strength|amplitude)|gradients?|grad|gz|g",
@@ -23,7 +39,9 @@ def role_of(heading: str) -> tuple[Role, str] | None:
     """What a column is for, and the text of its unit. None for a signal."""
     text = _plain(heading).lstrip("# ") or _plain(heading)
     for role, names in _NAMES.items():
-        found = re.fullmatch(rf"(?:{names})(?:\s*[(\[](.*)[)\]]|(?:\s*[/,:_]\s*|\s+in\s+|\s+)(.+))?", text)
+        found = re.fullmatch(
+            rf"(?:{names})(?:\s*[(\[](.*)[)\]]|(?:\s*[/,:_]\s*|\s+in\s+|\s+)(.+))?", text
+        )
         if found:
             unit = found[1] or found[2] or ""
             if not found[2] or unit_factor(role, unit) or "/" in unit:

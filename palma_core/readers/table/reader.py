@@ -48,13 +48,19 @@ def read(file: Path, given: ReadSettings) -> Experiment:
         if np.isnan(column).all() or (counts and (not heading or role == ("index", ""))):
             continue
         # Peaks may be named a, b, c, ..., g: only the first column of its kind is special.
-        bare_letter = len(heading) == 1 and ("b" in special or "gradient" in special) and heading.lower() != "t"
+        bare_letter = (
+            len(heading) == 1
+            and ("b" in special or "gradient" in special)
+            and heading.lower() != "t"
+        )
         if role and role[0] != "index" and role[0] not in special and not bare_letter:
             special[role[0]] = Column(heading, role[1], column)
         else:
             signals.append(Column(heading or f"column {len(signals) + 1}", "", column))
     if not signals or not ("b" in special or "gradient" in special):
-        raise InputError(file, "lacks b or a signal. It needs a column of b, and one for each ppm or peak.")
+        raise InputError(
+            file, "lacks b or a signal. It needs a column of b, and one for each ppm or peak."
+        )
 
     b, gradient, derivation = _b_values(file, special, given, above)
     time, flags = _times(file, special["time"]) if "time" in special else (None, [])
@@ -93,11 +99,19 @@ def _parts(file: Path, lines: list[Line]) -> tuple[str, list[str], list[Line]]:
             "is not a table of decays: no heading above its numbers names b or the gradient. "
             "Head that column 'b (s/m2)' or 'G (G/cm)', and the others with their ppm or a name.",
         )
-    headings, body = lines[top].cells, [line for line in lines[top + 1 :] if line.cells[0][:1] != "#"]
+    headings, body = (
+        lines[top].cells,
+        [line for line in lines[top + 1 :] if line.cells[0][:1] != "#"],
+    )
     if body and not any(map(looks_numeric, body[0].cells)):  # a line of units
         units = body.pop(0).cells + [""] * len(headings)
-        headings = [f"{h} ({u.strip('()[]')})" if u and role_of(h) else h for h, u in zip(headings, units, strict=False)]
-    while body and not any(map(looks_numeric, body[-1].cells)) and len(body[-1].cells) < len(headings):
+        headings = [
+            f"{h} ({u.strip('()[]')})" if u and role_of(h) else h
+            for h, u in zip(headings, units, strict=False)
+        ]
+    while (
+        body and not any(map(looks_numeric, body[-1].cells)) and len(body[-1].cells) < len(headings)
+    ):
         body.pop()  # a note under the table
     body = [line for line in body if line.cells != lines[top].cells]
     above = (" ".join(filter(None, line.cells)) for line in lines[:top])
@@ -111,31 +125,57 @@ def _numbers(file: Path, body: list[Line], width: int) -> Floats:
     values = np.full((len(body), width), np.nan)
     for row, line in zip(values, body, strict=True):
         if len(line.cells) > width:
-            raise InputError(file, f"line {line.number} has {len(line.cells)} cells but the header has {width}. Give every column a heading.")
+            raise InputError(
+                file,
+                f"line {line.number} has {len(line.cells)} cells but the header has {width}. Give every column a heading.",
+            )
         cells = line.cells + [""] * (width - len(line.cells))
         for index in used & set(range(width)):
             value = read_number(cells[index])
             if value is None or abs(value) > 1e30:
-                state = f"holds {cells[index][:30]!r}, which is not a number" if cells[index] else "is empty"
-                raise InputError(file, f"line {line.number}, column {index + 1} {state}. Correct it, or delete the line.")
+                state = (
+                    f"holds {cells[index][:30]!r}, which is not a number"
+                    if cells[index]
+                    else "is empty"
+                )
+                raise InputError(
+                    file,
+                    f"line {line.number}, column {index + 1} {state}. Correct it, or delete the line.",
+                )
             row[index] = value
     return values
 
 
-def _b_values(file: Path, special: dict[Role, Column], given: ReadSettings, above: str) -> tuple[Floats, Floats | None, dict[str, str]]:
+def _b_values(
+    file: Path, special: dict[Role, Column], given: ReadSettings, above: str
+) -> tuple[Floats, Floats | None, dict[str, str]]:
     if column := special.get("b"):
         unit = given.b_unit or column.unit or ("s/m2" if column.values.max() >= _SURELY_SI else "")
         if not (factor := unit_factor("b", unit)):
-            cause = f"the unit {unit!r} of b is unknown" if unit else f"b runs up to {column.values.max():g}, in a unit that is not stated"
-            raise InputError(file, f"{cause}. Give it with --b-unit, as in --b-unit s/mm2 or --b-unit '1e9 s/m2'.")
+            cause = (
+                f"the unit {unit!r} of b is unknown"
+                if unit
+                else f"b runs up to {column.values.max():g}, in a unit that is not stated"
+            )
+            raise InputError(
+                file,
+                f"{cause}. Give it with --b-unit, as in --b-unit s/mm2 or --b-unit '1e9 s/m2'.",
+            )
         return column.values * factor, None, {"b": f"the table's own, in {unit}"}
     column = special["gradient"]
     if not (factor := unit_factor("gradient", column.unit)):
-        raise InputError(file, f"the heading {column.heading!r} names no known unit. Write it as 'G (G/cm)', 'G (T/m)' or 'G (mT/m)'.")
+        raise InputError(
+            file,
+            f"the heading {column.heading!r} names no known unit. Write it as 'G (G/cm)', 'G (T/m)' or 'G (mT/m)'.",
+        )
     stated = {
         name: found[1]
         for name, label in _TIMINGS.items()
-        if (found := re.search(rf"(?<!\w)(?:{label})\s*[=:]\s*([\d.,]+\s*[mµμu]?s\b|[\w.-]+)", above))
+        if (
+            found := re.search(
+                rf"(?<!\w)(?:{label})\s*[=:]\s*([\d.,]+\s*[mµμu]?s\b|[\w.-]+)", above
+            )
+        )
     }
     given = checked(ReadSettings, stated | given.model_dump(exclude_none=True), file)
     timing = given_timing(file, given, None, "a table of gradients")
@@ -146,14 +186,22 @@ def _b_values(file: Path, special: dict[Role, Column], given: ReadSettings, abov
 def _times(file: Path, column: Column) -> tuple[Floats, list[Flag]]:
     factor = unit_factor("time", column.unit or "s")
     if not factor or column.values.min() < 0:
-        raise InputError(file, f"the column {column.heading!r} must count up from the start, in s, min or h. Correct it.")
+        raise InputError(
+            file,
+            f"the column {column.heading!r} must count up from the start, in s, min or h. Correct it.",
+        )
     message = "The time column states no unit, and was read as seconds. Head it 'time (s)' or 'time (min)'."
-    return column.values * factor, [] if column.unit else [Flag(code="time_unit_assumed", message=message)]
+    return column.values * factor, [] if column.unit else [
+        Flag(code="time_unit_assumed", message=message)
+    ]
 
 
 def _traces(file: Path, signals: list[Column], rows: np.ndarray) -> Traces:
     headings = [column.heading for column in signals]
-    shifts = [parse_number(re.sub(r"(?i)[(\[]?ppm[)\]]?", "", text), decimal_comma=True) for text in headings]
+    shifts = [
+        parse_number(re.sub(r"(?i)[(\[]?ppm[)\]]?", "", text), decimal_comma=True)
+        for text in headings
+    ]
     named = None in shifts
     ppm = np.arange(1.0, len(signals) + 1) if named else np.array(shifts, dtype=float)
     labels = headings if named else shifts
@@ -162,4 +210,6 @@ def _traces(file: Path, signals: list[Column], rows: np.ndarray) -> Traces:
         raise InputError(file, f"has two columns headed {twice[:40]!r}. Rename or delete one.")
     order = np.argsort(ppm)
     values = np.column_stack([column.values for column in signals])[rows][:, order]
-    return Traces(values.__getitem__, ppm[order], continuous=False, names=tuple(headings) if named else ())
+    return Traces(
+        values.__getitem__, ppm[order], continuous=False, names=tuple(headings) if named else ()
+    )

@@ -1,0 +1,1 @@
+"""The Streamlit dashboard. It shows stored results, and is private."""

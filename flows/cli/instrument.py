@@ -1,0 +1,174 @@
+"""The commands that concern the spectrometer: what it wrote, its gradient, and its next list."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flows.cli.options import (
+    PROCESSING,
+    READING,
+    AsJson,
+    ConfigFile,
+    checked_config,
+    ppm_range,
+    settings_flags,
+    wrong_usage,
+)
+from flows.cli.output import complain, print_table, say
+from flows.cli.process import Paths
+from palma_core.errors import InputError
+from palma_core.export.summary import facts
+from palma_core.store.files import plain
+
+
+@settings_flags(READING)
+def inspect(
+    paths: Paths, overrides: dict[str, Any], config: ConfigFile = None, as_json: AsJson = False
+) -> None:
+    """Show what is read from each experiment, and how its b-values are derived."""
+    from palma_core.pipeline.job import Job, calibrated, open_job
+    from palma_core.readers.discovery import find_experiments
+
+    chosen, failed = checked_config(config, overrides), False
+    for source in (source for path in paths for source in list(find_experiments(path)) or [path]):
+        job = Job.for_experiment(source, chosen, overrides)
+        try:
+            settings = job.settings()
+            experiment = calibrated(open_job(job, settings), settings.calibration)
+        except (InputError, OSError) as error:
+            complain(error)
+            failed = True
+            continue
+        read = {
+            "source": str(source),
+            "description": asdict(experiment.description),
+            "derivation": experiment.derivation,
+        }
+        if as_json:
+            typer.echo(
+                json.dumps(
+                    plain(
+                        read
+                        | {"b": experiment.b, "time": experiment.elapsed, "flags": experiment.flags}
+                    )
+                )
+            )
+            continue
+        b = experiment.b
+        lines = facts(read) | {"Size": f"{len(b)} rows of {experiment.signal.points} points"}
+        lines["b (s/m²)"] = " ".join(
+            f"{value:.4g}" for value in b[:32]
+        ) + f" … up to {b.max():.4g}" * (len(b) > 32)
+        print_table(
+            [{"label": label, "value": value} for label, value in lines.items()], header=False
+        )
+        say("".join(f"! {flag['message']}\n" for flag in experiment.flags))
+    if failed:
+        raise typer.Exit(1)
+
+
+@settings_flags(READING | {name: PROCESSING[name] for name in ("region", "exclude_rows")})
+def calibrate(
+    path: Annotated[Path, typer.Argument(help="A diffusion experiment on water.")],
+    overrides: dict[str, Any],
+    standard: Annotated[str, typer.Option(help="H2O, or HDO for residual water in D2O.")] = "H2O",
+    temperature: Annotated[
+        float | None, typer.Option(metavar="K", help="By default the recorded one.")
+    ] = None,
+    diffusion: Annotated[
+        float | None,
+        typer.Option(min=1e-15, metavar="M2/S", help="The true D of any other standard."),
+    ] = None,
+    nonuniform: Annotated[
+        bool, typer.Option("--nonuniform", help="Also fit how the gradient varies over the sample.")
+    ] = False,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            envvar="PALMA_CONFIG",
+            metavar="FILE",
+            help="Keep the result here, under the probe's name.",
+        ),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find a probe's gradient scale from the largest signal of a standard."""
+    from flows.calibrate import calibrate_probe, keep_calibration, probe_table
+
+    chosen = checked_config(config if config and config.exists() else None, overrides)
+    with wrong_usage():
+        if standard.upper() not in ("H2O", "WATER", "HDO", "D2O"):
+            raise InputError(
+                f"--standard {standard}", "is unknown. Choose H2O or HDO, or give --diffusion."
+            )
+    probe, expected, found = calibrate_probe(
+        path, chosen, overrides, "D" in standard.upper(), temperature, diffusion, nonuniform
+    )
+    if config:
+        keep_calibration(config, probe, found.calibration)
+    if as_json:
+        typer.echo(
+            json.dumps(
+                {
+                    "probe": probe,
+                    "measured": found.measured,
+                    "expected": expected,
+                    **found.calibration.model_dump(),
+                }
+            )
+        )
+        return
+    complain(
+        f"Measured {found.measured:.4g} m²/s ± {found.relative_error:.1%}, where the standard has {expected:.4g}."
+    )
+    complain(
+        f"Kept in {config}:"
+        if config
+        else "Put this in your config, or run again with --config FILE:"
+    )
+    say(probe_table(probe, found.calibration))
+
+
+def schedule(
+    diffusion: Annotated[
+        str,
+        typer.Option(metavar="LO:HI", help="The expected range of D in m²/s, as in 5e-11:5e-10."),
+    ],
+    delta: Annotated[
+        str, typer.Option(metavar="TIME", help="δ, both lobes of a pair together, as in 4ms.")
+    ],
+    big_delta: Annotated[str, typer.Option(metavar="TIME", help="Δ, as in 150ms.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FOLDER", help="Where the lists are written.")
+    ],
+    max_gradient: Annotated[
+        float, typer.Option(min=0.1, metavar="G/CM", help="The probe's gradient at 100 %.")
+    ] = 53.5,
+    shape_factor: Annotated[
+        float,
+        typer.Option(min=0.1, max=1, help="The pulse's area over a rectangle's: 0.9 for SMSQ10."),
+    ] = 0.9,
+    family: Annotated[str, typer.Option(metavar="NAME")] = "bipolar",
+    nucleus: Annotated[str, typer.Option(metavar="NAME")] = "1H",
+    steps: Annotated[int, typer.Option(min=4, max=1000, help="Different gradients.")] = 32,
+    rounds: Annotated[int, typer.Option(min=1, max=3000, help="How often each comes round.")] = 25,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Write a shuffled gradient list for following a reaction."""
+    from palma_core.kinetics.schedule import plan_fractions, write_schedule
+    from palma_core.settings import ReadSettings, checked
+
+    with wrong_usage():
+        given = checked(
+            ReadSettings,
+            {"family": family, "delta": delta, "big_delta": big_delta, "nucleus": nucleus},
+            "the flags",
+        )
+        fractions = plan_fractions(ppm_range(diffusion), given, max_gradient * shape_factor, steps)
+    write_schedule(output, fractions, max_gradient * shape_factor, rounds, seed)
+    say(
+        f"Wrote {steps * rounds} rows, from {fractions[0]:.1%} to {fractions[-1]:.1%}, to Difframp, difflist and gradients.txt in {output}."
+    )

@@ -1,0 +1,69 @@
+"""Puts the commands together."""
+
+import functools
+import os
+import sys
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+import palma_core
+from flows.cli import instrument, process, results, serve, simulate
+from flows.cli.output import complain
+from palma_core.errors import InputError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback(invoke_without_command=True)
+def main(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Diffusion NMR (DOSY), from the spectrometer's folder to maps, dispersity and rates."""
+    # Read when numpy loads. Our threads are over chunks, so BLAS need not start any of its own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):  # an old Windows console has no δ
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    if version:
+        typer.echo(f"palma-dosy {palma_core.__version__}")
+
+
+def _without_traceback(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except BrokenPipeError:
+            raise
+        except (InputError, OSError) as error:
+            complain(error)
+            raise typer.Exit(1) from None
+
+    return guarded
+
+
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "run": process.run,
+    "kinetics": process.kinetics,
+    "reprocess": process.reprocess,
+    "list": results.list_records,
+    "export": results.export,
+    "prune": results.prune,
+    "watch": serve.watch,
+    "up": serve.up,
+    "dashboard": serve.dashboard,
+    "inspect": instrument.inspect,
+    "calibrate": instrument.calibrate,
+    "schedule": instrument.schedule,
+    "simulate": simulate.simulate,
+    "demo": simulate.demo,
+}
+for _name, _command in _COMMANDS.items():
+    app.command(_name)(_without_traceback(_command))

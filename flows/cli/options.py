@@ -1,0 +1,205 @@
+"""The flags that several commands share, and their translation into settings."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+from flows.cli.output import complain
+from palma_core.errors import InputError
+from palma_core.text import parse_number
+
+if TYPE_CHECKING:
+    from palma_core.config import Config, Layer
+
+DEFAULT_STORE = Path("palma-store")
+StoreFolder = Annotated[
+    Path,
+    typer.Option("--store", envvar="PALMA_STORE", metavar="DIR", help="Where results are kept."),
+]
+ConfigFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--config", envvar="PALMA_CONFIG", metavar="FILE", help="A TOML file of settings."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on each line.")]
+UsePrefect = Annotated[
+    bool | None,
+    typer.Option(
+        "--prefect/--no-prefect",
+        help="Go through Prefect, starting a server if need be. By default, only if one is running.",
+    ),
+]
+
+
+class Flag(NamedTuple):
+    """A flag that sets one key of the settings."""
+
+    table: str
+    kind: Any
+    metavar: str | None
+    help: str
+    parse: Callable[[Any], Any] = lambda value: value
+
+
+def ppm_range(text: str) -> tuple[float, float]:
+    low, high, *more = [parse_number(part, decimal_comma=True) for part in text.split(":")] + [None]
+    if low is None or high is None or len(more) != 1:
+        raise InputError(text, "is not a range. Write it as LO:HI, such as 1.1:1.3.")
+    return low, high
+
+
+def named_ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
+    regions = {}
+    for text in texts:
+        name, _, limits = text.rpartition("=")
+        name = name.strip() or limits
+        if name in regions:
+            raise InputError(f"--region {text}", "repeats a name. Give each region its own.")
+        regions[name] = ppm_range(limits)
+    return regions
+
+
+def row_numbers(text: str) -> list[int]:
+    """'1, 14-16' is 1, 14, 15 and 16."""
+    runs = [
+        re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part) for part in text.replace(",", " ").split()
+    ]
+    if not all(runs):
+        raise InputError(text, "is not a list of rows. Write it as 1,14-16, counting from 1.")
+    return [row for run in runs if run for row in range(int(run[1]), int(run[2] or run[1]) + 1)]
+
+
+def _number_or_word(text: str) -> float | str:
+    number = parse_number(text, decimal_comma=True)
+    return text.lower() if number is None else number
+
+
+READING = {
+    "gradients": Flag("read", Path, "FILE", "The gradient list, in G/cm.", parse=Path.absolute),
+    "family": Flag(
+        "read", str, "NAME", "monopolar, bipolar, oneshot, double-monopolar or double-bipolar."
+    ),
+    "delta": Flag("read", str, "TIME", "δ, both lobes of a pair together, as in 2ms."),
+    "big_delta": Flag("read", str, "TIME", "Δ, as in 100ms."),
+    "tau": Flag("read", str, "TIME", "τ, the gap between the lobes of a pair."),
+    "nucleus": Flag("read", str, "NAME", "The nucleus that the gradients act on."),
+    "max_gradient": Flag("read", float, "G/CM", "The gradient at 100 %, if no file gives it."),
+    "b_unit": Flag("read", str, "UNIT", "Of a table's b, as in s/mm2 or '1e9 s/m2'."),
+    "row_time": Flag("read", str, "TIME", "How long a row takes, if no file says."),
+    "processed": Flag("read", bool, None, "Bruker: use the operator's 2rr instead of ser."),
+}
+PROCESSING = READING | {
+    "region": Flag(
+        "regions",
+        list[str],
+        "NAME=LO:HI",
+        "A ppm range to report on. By default they are found.",
+        named_ranges,
+    ),
+    "method": Flag(
+        "inversion",
+        str,
+        "NAME",
+        "palma, smooth, tailored, bayes, species, mono, multi, maxent, itamed, contin or train.",
+    ),
+    "lam": Flag("inversion", str, "NUMBER", "PALMA's λ, or auto.", parse=_number_or_word),
+    "nu": Flag("analysis", float, "NUMBER", "The exponent in D ∝ M^−ν."),
+    "reference": Flag(
+        "analysis", str, "NAME", "The region of an internal reference for the viscosity."
+    ),
+    "exclude_rows": Flag(
+        "preprocess", str, "ROWS", "Rows to leave out, as in 1,14-16.", parse=row_numbers
+    ),
+    "exclude": Flag(
+        "preprocess",
+        list[str],
+        "LO:HI",
+        "A ppm range to leave out.",
+        parse=lambda texts: list(map(ppm_range, texts)),
+    ),
+    "operator_phase": Flag("preprocess", bool, None, "Bruker: use the operator's phases."),
+}
+FOLLOWING = PROCESSING | {
+    "frame": Flag("kinetics", int, "ROWS", "The size of the moving frame."),
+    "step": Flag("kinetics", int, "ROWS", "How far it moves. By default 1."),
+    "joint": Flag("kinetics", bool, None, "Fit all rows at once instead, each at its own time."),
+    "order": Flag("kinetics", int, "0|1|2", "Of the rate law. By default 1."),
+}
+
+
+@contextmanager
+def wrong_usage() -> Iterator[None]:
+    """Within this, bad input is the caller's own mistake, and the exit status is 2."""
+    try:
+        yield
+    except InputError as error:
+        complain(error)
+        raise typer.Exit(2) from None
+
+
+def settings_flags(flags: dict[str, Flag]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Gives a command these flags. It receives what they set as its parameter `overrides`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @functools.wraps(command)
+        def with_flags(**arguments: Any) -> None:
+            with wrong_usage():
+                overrides = _layer(flags, {name: arguments.pop(name) for name in flags})
+            command(overrides=overrides, **arguments)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "overrides"]
+        added = [
+            inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=None,
+                annotation=Annotated[
+                    flag.kind | None,
+                    typer.Option(
+                        f"--{name.replace('_', '-')}", metavar=flag.metavar, help=flag.help
+                    ),
+                ],
+            )
+            for name, flag in flags.items()
+        ]
+        with_flags.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        with_flags.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
+        return with_flags
+
+    return decorate
+
+
+def _layer(flags: dict[str, Flag], given: dict[str, Any]) -> "Layer":
+    layer: Layer = {}
+    for name, value in given.items():
+        if value is not None and value != []:
+            flag = flags[name]
+            parsed = flag.parse(value)
+            layer.setdefault(flag.table, {}).update(
+                parsed if flag.table == "regions" else {name: parsed}
+            )
+    kinetics = layer.get("kinetics", {})
+    if "frame" in kinetics and kinetics.setdefault("joint", False):
+        raise InputError("--frame and --joint", "exclude each other. Give one.")
+    return layer
+
+
+def checked_config(file: Path | None, overrides: "Layer") -> "Config":
+    from palma_core.config import load_config, overlay
+    from palma_core.settings import Settings, checked
+
+    with wrong_usage():
+        config = load_config(file)
+        checked(
+            Settings,
+            overlay(config.model_dump(include=set(Settings.model_fields)), overrides),
+            "the flags",
+        )
+    return config

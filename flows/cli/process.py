@@ -1,0 +1,127 @@
+"""The commands that compute results."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from flows.cli.options import (
+    DEFAULT_STORE,
+    FOLLOWING,
+    AsJson,
+    ConfigFile,
+    StoreFolder,
+    UsePrefect,
+    checked_config,
+    settings_flags,
+    wrong_usage,
+)
+from flows.cli.output import print_record, progress_bar
+from palma_core.errors import InputError
+from palma_core.store.record import Record
+from palma_core.store.store import Store
+
+if TYPE_CHECKING:
+    from flows.dispatch import Dispatcher
+    from palma_core.pipeline.job import Job
+
+Paths = Annotated[
+    list[Path],
+    typer.Argument(metavar="PATH...", help="Experiments, zips, tables, or folders of them."),
+]
+
+
+@settings_flags(FOLLOWING)
+def run(
+    paths: Paths,
+    overrides: dict[str, Any],
+    store: StoreFolder = DEFAULT_STORE,
+    config: ConfigFile = None,
+    as_json: AsJson = False,
+    prefect: UsePrefect = None,
+) -> None:
+    """Turn each experiment into a DOSY map and a table of regions."""
+    from palma_core.pipeline.job import Job
+    from palma_core.readers.discovery import find_experiments
+
+    chosen = checked_config(config, overrides)
+    found = (list(find_experiments(path)) or [path.resolve()] for path in paths)
+    groups = [
+        [Job.for_experiment(source, chosen, overrides) for source in sources] for sources in found
+    ]
+    _process(groups, Store(store), as_json, prefect)
+
+
+@settings_flags(FOLLOWING)
+def kinetics(
+    paths: Paths,
+    overrides: dict[str, Any],
+    store: StoreFolder = DEFAULT_STORE,
+    config: ConfigFile = None,
+    as_json: AsJson = False,
+    prefect: UsePrefect = None,
+) -> None:
+    """Follow size, dispersity and intensity through one series, and fit their rates."""
+    from palma_core.pipeline.job import Job
+
+    job = Job.for_series(paths, checked_config(config, overrides), overrides)
+    _process([[job]], Store(store), as_json, prefect)
+
+
+@settings_flags(FOLLOWING)
+def reprocess(
+    overrides: dict[str, Any],
+    ids: Annotated[
+        list[str] | None, typer.Argument(metavar="[ID]...", help="Ids or sources.")
+    ] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every record in the store.")] = False,
+    store: StoreFolder = DEFAULT_STORE,
+    config: ConfigFile = None,
+    as_json: AsJson = False,
+    prefect: UsePrefect = None,
+) -> None:
+    """Redo stored results as new versions: with the flags, on top of --config or their own settings."""
+    from flows.reprocess import job_to_redo
+
+    chosen, opened = checked_config(config, overrides), Store(store)
+    with wrong_usage():
+        if bool(ids) == everything:
+            raise InputError("reprocess", "needs either ids or --all. `palma list` shows the ids.")
+    records = (
+        [opened.find(name) for name in ids] if ids else [r for r in opened.records() if r.source]
+    )
+    groups = [
+        [job_to_redo(opened, record, overrides, chosen if config else None)] for record in records
+    ]
+    _process(groups, opened, as_json, prefect)
+
+
+def _process(
+    groups: Sequence[Sequence["Job"]], store: Store, as_json: bool, prefect: bool | None
+) -> None:
+    """Each group is what one argument named. It is a failure if that gave no result at all."""
+    from flows.dispatch import dispatcher
+
+    records: dict[str, Record] = {}
+    uses_dask = any(job.config.service.dask_address for group in groups for job in group)
+    with dispatcher(store, True if uses_dask and prefect is None else prefect) as dispatch:
+        for job in (job for group in groups for job in group):
+            if job.id not in records:
+                records[job.id] = _attempt(dispatch, job)
+                print_record(records[job.id], as_json)
+    statuses = [{records[job.id].status for job in group} for group in groups]
+    if any("failed" in found or "done" not in found for found in statuses):
+        raise typer.Exit(1)
+
+
+def _attempt(dispatch: "Dispatcher", job: "Job") -> Record:
+    try:
+        with progress_bar(job.source.name) as progress:
+            return dispatch(job, progress)
+    except (OSError, MemoryError) as error:
+        return job.record(
+            "failed",
+            "",
+            f"{job.source}: could not be processed just now ({error}). Mend that, and run it again.",
+        )

@@ -1,0 +1,87 @@
+"""The commands that need no spectrometer."""
+
+import sys
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from flows.cli.output import say
+from flows.cli.serve import Port, start_service, until_stopped
+from flows.servers import LOOPBACK
+from flows.supervisor import supervise
+from palma_core.errors import InputError
+
+
+class Kind(StrEnum):
+    MIXTURE = "mixture"
+    REACTION = "reaction"
+    SEQUENCE = "sequence"
+    SINGLE = "single"
+
+
+def simulate(
+    folder: Annotated[Path, typer.Argument(help="A new folder to write.")],
+    kind: Annotated[
+        Kind,
+        typer.Option(
+            help="A mixture; or a degradation as one shuffled run, as a sequence of experiments, or with a single gradient in each."
+        ),
+    ] = Kind.MIXTURE,
+    rows: Annotated[
+        int | None, typer.Option(min=4, max=20000, help="By default 32, and 800 for a degradation.")
+    ] = None,
+    points: Annotated[
+        int | None, typer.Option(min=256, max=2**17, help="Complex points in a row.")
+    ] = None,
+    noise: Annotated[
+        float | None,
+        typer.Option(min=0, max=10, help="As a fraction of the first region's integral."),
+    ] = None,
+    rate: Annotated[float, typer.Option(min=0, metavar="1/S", help="Of the degradation.")] = 1.9e-5,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+) -> None:
+    """Write Bruker data of a known sample, with noise, phase and baseline errors."""
+    from palma_core.simulation import scenarios
+
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(folder, "is not empty, and nothing is overwritten. Name a new folder.")
+    scenario = (
+        scenarios.mixture(rows or 32)
+        if kind is Kind.MIXTURE
+        else scenarios.degradation(-(-(rows or 800) // 32), seed, rate)
+    )
+    plan = scenario.acquisition
+    plan = replace(
+        plan,
+        gradients=plan.gradients[:rows],
+        points=points or plan.points,
+        noise=plan.noise if noise is None else noise,
+    )
+    layouts: dict[Kind, scenarios.Layout] = {Kind.SEQUENCE: "sequence", Kind.SINGLE: "single"}
+    scenarios.write_scenario(
+        folder, replace(scenario, acquisition=plan), seed, layouts.get(kind, "run")
+    )
+    say(f"Wrote {folder}. What went in is in its truth.json.")
+
+
+def demo(
+    folder: Annotated[
+        Path, typer.Option(help="Where the demo keeps its data, store and pictures.")
+    ] = Path("palma-demo"),
+    port: Port = 0,
+) -> None:
+    """Let a simulated spectrometer feed the whole service. On a terminal it then keeps serving."""
+    from flows.demo import Demo
+
+    with until_stopped() as stack:
+        show = Demo.prepare(folder)
+        children = start_service(
+            stack, [show.share], show.store, 1.0, show.config, LOOPBACK, port, 0
+        )
+        show.perform(slowly=sys.stdout.isatty())
+        if sys.stdout.isatty():
+            say(f"\nThe dashboard stays up at {children[-2].url} until Ctrl-C.")
+            supervise(children)

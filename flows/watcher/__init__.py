@@ -1,0 +1,1 @@
+"""Follows the spectrometers' folders, and hands each finished experiment to the flow once."""

@@ -1,0 +1,127 @@
+"""Figures fit for a paper. Matplotlib draws them without a browser or a display."""
+
+import io
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps, rc_context
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from palma_core.arrays import Floats
+from palma_core.export.markup import one_line
+from palma_core.export.summary import D_UNITS, Unit
+from palma_core.export.views import CONTOURS, KineticsView, MapView, log_ticks
+
+_INK, _BLUE, _ORANGE = "#222222", "#1f6fb2", "#d9730d"
+_MOST_REGIONS = 4
+
+
+def render(result: xr.Dataset, file_format: str, unit: Unit = D_UNITS[0], dpi: int = 300) -> bytes:
+    """The map of an experiment or the kinetics of a series, as png, svg or pdf."""
+    picture = io.BytesIO()
+    style = {
+        "font.size": 9,
+        "pdf.fonttype": 42,
+        "svg.fonttype": "none",
+        "text.parse_math": False,
+        "axes.formatter.useoffset": False,
+    }
+    with rc_context(style):
+        series = result.attrs["kind"] == "series"
+        figure = _kinetics(result, unit) if series else _map(MapView.of(result), unit)
+        figure.suptitle(one_line(result.attrs["description"]["title"], 80), fontsize=10)
+        figure.savefig(picture, format=file_format, dpi=dpi)
+    return picture.getvalue()
+
+
+def _map(view: MapView, unit: Unit) -> Figure:
+    figure = Figure(figsize=(7, 4.8))
+    grid = figure.add_gridspec(
+        2,
+        2,
+        width_ratios=(7, 1),
+        height_ratios=(1, 3.5),
+        wspace=0.02,
+        hspace=0.03,
+        left=0.1,
+        right=0.98,
+        top=0.93,
+        bottom=0.1,
+    )
+    main = figure.add_subplot(grid[1, 0])
+    above, beside = (
+        figure.add_subplot(grid[0, 0], sharex=main),
+        figure.add_subplot(grid[1, 1], sharey=main),
+    )
+    diffusion = view.diffusion / unit.size
+    if view.height.max() > view.floor:
+        colours = colormaps["Blues"](np.linspace(0.45, 1, CONTOURS))
+        main.contour(
+            view.ppm,
+            diffusion,
+            view.height,
+            np.geomspace(view.floor, 0.9, CONTOURS),
+            colors=colours,
+            linewidths=0.6,
+        )
+    above.plot(view.ppm, view.spectrum, color=_INK, linewidth=0.6)
+    beside.plot(view.projection, diffusion, color=_INK, linewidth=0.8)
+    main.set(
+        xlim=(view.ppm[-1], view.ppm[0]),
+        yscale="log",
+        ylim=(diffusion[0], diffusion[-1]),
+        ylabel=f"D ({unit.label})",
+    )
+    if view.names:
+        main.set_xticks(list(view.names), [one_line(name, 14) for name in view.names.values()])
+    else:
+        main.set_xlabel("Chemical shift (ppm)")
+    _label_logarithmic(main.yaxis, diffusion)
+    main.grid(axis="y", color="#e6e6e6", linewidth=0.5)
+    main.set_axisbelow(True)
+    above.axis("off")
+    beside.axis("off")
+    return figure
+
+
+def _kinetics(result: xr.Dataset, unit: Unit) -> Figure:
+    """The regions whose size changes come first."""
+    regions = sorted(
+        result.attrs["regions"], key=lambda region: not region["rates"]["log10_D"]["k"]
+    )
+    views = {
+        region["name"]: KineticsView.of(result, region["name"])
+        for region in regions[:_MOST_REGIONS]
+    }
+    rows = 1 + len(next(iter(views.values())).traces)
+    figure = Figure(figsize=(1 + 3.2 * len(views), 0.6 + 1.45 * rows), layout="constrained")
+    grid = figure.subplots(rows, len(views), sharex=True, squeeze=False)
+    for (name, view), (top, *panels) in zip(views.items(), grid.T, strict=True):
+        diffusion = view.diffusion / unit.size
+        top.pcolormesh(
+            view.time, diffusion, view.height, cmap="Blues", shading="nearest", rasterized=True
+        )
+        top.set(yscale="log", ylabel=f"D ({unit.label})", title=one_line(name, 30))
+        _label_logarithmic(top.yaxis, diffusion)
+        for axes, trace in zip(panels, view.traces, strict=True):
+            axes.fill_between(view.time, trace.low, trace.high, color=_BLUE, alpha=0.2, linewidth=0)
+            axes.plot(
+                view.time,
+                trace.value,
+                color=_BLUE,
+                linewidth=0.8,
+                marker="." if len(view.time) < 40 else "",
+            )
+            if trace.fitted is not None:
+                axes.plot(view.time, trace.fitted, color=_ORANGE, linewidth=1, linestyle="--")
+            axes.set_ylabel(trace.label)
+        panels[-1].set_xlabel(view.time_label)
+    figure.align_ylabels()
+    return figure
+
+
+def _label_logarithmic(axis: Axis, values: Floats) -> None:
+    ticks = log_ticks(values[0], values[-1])
+    axis.set_ticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    axis.set_ticks([], minor=True)

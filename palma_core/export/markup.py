@@ -1,0 +1,36 @@
+"""Keeps users' text plain wherever it goes."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+
+def printable(text: str) -> str:
+    """Without control characters, or the stand-ins for a file name's undecodable bytes."""
+    return re.sub("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+
+
+def one_line(text: str, longest: int = 100) -> str:
+    line = " ".join(printable(text).split())
+    return line if len(line) <= longest else line[: longest - 1] + "…"
+
+
+def plain_markdown(text: str) -> str:
+    return re.sub(r"[!-/:-@\[-`{-~]", lambda found: f"&#{ord(found[0])};", one_line(text, 2000))
+
+
+def markdown_table(rows: Sequence[Mapping[str, str]]) -> str:
+    if not rows:
+        return ""
+    lines = [map(plain_markdown, rows[0]), ["---"] * len(rows[0])]
+    lines += [map(plain_markdown, row.values()) for row in rows]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def plain_csv_cell(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula. The apostrophe marks it as text."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def file_stem(text: str) -> str:
+    return re.sub(r"[^\w.-]+", "-", printable(text)).strip("-.")[:80] or "result"

@@ -1,0 +1,115 @@
+"""One self-contained HTML page: the figure, the numbers, the flags, and a methods paragraph."""
+
+import base64
+from collections.abc import Mapping, Sequence
+from html import escape
+from pathlib import PurePath
+from typing import Any
+
+import xarray as xr
+
+from palma_core.export.figures import render
+from palma_core.export.markup import printable
+from palma_core.export.summary import dispersity_notes, provenance_facts, region_rows
+from palma_core.inversion.methods import METHODS
+
+_STYLE = """body{font:15px/1.5 system-ui,sans-serif;max-width:60rem;margin:2rem auto;padding:0 1rem;color:#222}
+img{max-width:100%}table{border-collapse:collapse}td,th{border-bottom:1px solid #ddd;padding:.25rem .7rem;
+text-align:left;overflow-wrap:anywhere}.note{color:#555;font-size:.9em}"""
+_MASS_LAWS = {
+    "power": ("a power law D = K·M^−ν", None),
+    "universal": ("the universal polymer calibration", "Tooley et al., ACS Polym. Au (2024)."),
+    "segwe": ("the Stokes-Einstein-Gierer-Wirtz estimate", "Evans et al., Anal. Chem. (2018)."),
+}
+
+
+def as_html(result: xr.Dataset) -> bytes:
+    attributes = result.attrs
+    title = _text(attributes["description"]["title"] or PurePath(attributes["source"]).name)
+    picture = base64.b64encode(render(result, "png", dpi=200)).decode()
+    methods, citations = _methods(result)
+    flags = [flag["message"] for flag in attributes["flags"]] or ["No fault was found."]
+    notes = ["Limits in brackets are 95 % intervals.", *dispersity_notes(attributes["regions"])]
+    provenance = [
+        {"Item": item, "Value": value} for item, value in provenance_facts(attributes).items()
+    ]
+    return f"""<!doctype html>
+<html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>
+<h1>{title}</h1>
+<img alt="The result as a figure" src="data:image/png;base64,{picture}">
+<h2>Results</h2>{_table(region_rows(attributes["regions"]))}
+{"".join(f'<p class="note">{_text(note)}</p>' for note in notes)}
+<h2>Flags</h2><ul>{_items(flags)}</ul>
+<h2>Methods</h2><p>{_text(methods)}</p><ol>{_items(citations)}</ol>
+<h2>Provenance</h2>{_table(provenance)}
+</html>""".encode()
+
+
+def _methods(result: xr.Dataset) -> tuple[str, list[str]]:
+    attributes: Mapping[str, Any] = result.attrs
+    settings, steps, b = attributes["settings"], attributes["preprocessing"], result["b"].values
+    method, grid = METHODS[settings["inversion"]["method"]], result["diffusion"].values
+    chosen = {
+        key: value
+        for key, value in settings["inversion"].items()
+        if key in method.options.model_fields
+    }
+    options = ", ".join(
+        f"{key} = {value}"
+        for key, value in method.options(**chosen)
+        if value is not None and key != "iterations"
+    )
+    citations = [method.citation]
+    sentences = [
+        f"The data, {len(b)} rows with b from {b.min():.3g} to {b.max():.3g} s/m², were processed with palma-dosy {attributes['software_version']}."
+    ]
+    if "phase0" in steps:
+        aligned = ", matched from row to row in phase, position and width" * bool(steps["aligned"])
+        sentences.append(
+            f"The FIDs were given {steps['line_broadening']:.2g} Hz of line broadening, transformed, phased{aligned}."
+        )
+    if steps.get("baseline_degree") is not None:
+        sentences.append(
+            f"A baseline of degree {steps['baseline_degree']} was fitted on points that all rows share."
+        )
+    sentences.append(
+        f"Decays were inverted by {method.title} [1]{f' ({options})' * bool(options)}, on {len(grid)} logarithmic "
+        f"points from {grid[0]:.2g} to {grid[-1]:.2g} m²/s."
+    )
+    if attributes["kind"] == "series":
+        kinetics, size = (
+            settings["kinetics"],
+            int((result["frame_stop"] - result["frame_start"])[0]),
+        )
+        how = (
+            "as splines in time to all rows at once"
+            if kinetics["joint"]
+            else f"in a moving frame of {size} rows"
+        )
+        sentences.append(
+            f"Intensity, mean and width of log D were fitted {how}, and then to a rate law of order {kinetics['order']}, with intervals that allow for correlated errors."
+        )
+    else:
+        sentences.append(
+            "D is the mono-exponential fit of each region's integral; width and dispersity come from the shape that the table names."
+        )
+    sentences.append(f"Dispersity assumes D ∝ M^−ν with ν = {attributes['nu']:.3g}.")
+    if "molar_mass" in result.coords:
+        law, citation = _MASS_LAWS[settings["molar_mass"]["law"] or "power"]
+        sentences.append(f"Molar masses follow from {law}{' [2]' * bool(citation)}.")
+        citations += [citation] if citation else []
+    return " ".join(sentences), citations
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _items(texts: Sequence[str]) -> str:
+    return "".join(f"<li>{_text(text)}</li>" for text in texts)
+
+
+def _table(rows: Sequence[Mapping[str, str]]) -> str:
+    head = "".join(f"<th>{_text(label)}</th>" for label in (rows[0] if rows else ()))
+    body = ("".join(f"<td>{_text(cell)}</td>" for cell in row.values()) for row in rows)
+    return f"<table><tr>{head}</tr>{''.join(f'<tr>{cells}</tr>' for cells in body)}</table>"

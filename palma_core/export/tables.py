@@ -1,0 +1,149 @@
+"""Results as spreadsheets, in SI units and at full precision."""
+
+import csv
+import io
+import math
+from typing import Any
+
+import xarray as xr
+
+from palma_core.export.markup import plain_csv_cell, printable
+from palma_core.export.summary import QUANTITIES, provenance_facts
+
+Table = list[list[Any]]  # the first line is the header
+_UNITS = {
+    "D": "m2/s",
+    "Mn": "g/mol",
+    "Mw": "g/mol",
+    "M": "g/mol",
+    "time": "s",
+    "k": "1/s",
+    "half_life": "s",
+}
+
+
+def tables_of(result: xr.Dataset) -> dict[str, Table]:
+    """The first is the one that most users want."""
+    regions = result.attrs["regions"]
+    if result.attrs["kind"] == "series":
+        rates = [
+            {"region": r["name"], "quantity": name, **rate}
+            for r in regions
+            for name, rate in r["rates"].items()
+        ]
+        tables = {"kinetics": _kinetics(result), "rates": _of_entries(rates)}
+    else:
+        tables = {"regions": _of_entries(regions)}
+    tables["distributions"] = _distributions(result)
+    names = result["region"].values.tolist()
+    tables["decays"] = [
+        ["b (s/m2)", *names],
+        *(
+            [b, *row]
+            for b, row in zip(
+                result["b"].values.tolist(), result["region_decay"].values.tolist(), strict=True
+            )
+        ),
+    ]
+    if "species_D" in result:
+        keys = ("D", "D_low", "D_high", "share")
+        tables["species"] = [
+            list(map(_heading, keys)),
+            *map(
+                list, zip(*(result[f"species_{key}"].values.tolist() for key in keys), strict=True)
+            ),
+        ]
+    tables["flags"] = [
+        ["code", "message"],
+        *([flag["code"], flag["message"]] for flag in result.attrs["flags"]),
+    ]
+    tables["provenance"] = [["item", "value"], *map(list, provenance_facts(result.attrs).items())]
+    return tables
+
+
+def as_csv(table: Table) -> bytes:
+    """With a byte-order mark only where Excel needs one to get the characters right."""
+    text = io.StringIO()
+    csv.writer(text).writerows(
+        [plain_csv_cell(cell) if isinstance(cell, str) else _known(cell) for cell in line]
+        for line in table
+    )
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def as_xlsx(tables: dict[str, Table]) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    for name, table in tables.items():
+        sheet = book.create_sheet(name.capitalize())
+        sheet.freeze_panes = "A2"
+        sheet.sheet_format.defaultColWidth = 18
+
+        def text_cell(text: str, sheet: Any = sheet) -> Any:
+            cell = WriteOnlyCell(sheet, printable(text))
+            cell.data_type = "s"  # else text that starts with = is stored as a formula
+            return cell
+
+        for line in table:
+            sheet.append(
+                [text_cell(cell) if isinstance(cell, str) else _known(cell) for cell in line]
+            )
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _known(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _heading(key: str) -> str:
+    unit = _UNITS.get(key.removesuffix("_low").removesuffix("_high"))
+    return f"{key} ({unit})" if unit else key
+
+
+def _of_entries(entries: list[dict[str, Any]]) -> Table:
+    lines = []
+    for entry in entries:
+        line = {}
+        for key, value in entry.items():
+            if key == "ppm" or key.endswith("_interval"):
+                stem = key.removesuffix("_interval")
+                line[f"{stem}_low"], line[f"{stem}_high"] = value or (None, None)
+            else:
+                line[key] = value
+        lines.append(line)
+    keys = list(dict.fromkeys(key for line in lines for key in line))
+    return [list(map(_heading, keys)), *([line.get(key) for key in keys] for line in lines)]
+
+
+def _kinetics(result: xr.Dataset) -> Table:
+    keys = [
+        "time",
+        *(name + end for name in QUANTITIES if name in result for end in ("", "_low", "_high")),
+    ]
+    table: Table = [["region", *map(_heading, keys)]]
+    for name in result["region"].values:
+        columns = (result.sel(region=name)[key].values.tolist() for key in keys)
+        table += [[name, *line] for line in zip(*columns, strict=True)]
+    return table
+
+
+def _distributions(result: xr.Dataset) -> Table:
+    """One column for each region; of a series, one line for each region and time."""
+    diffusion, names = result["diffusion"].values.tolist(), result["region"].values.tolist()
+    values = result["region_distribution"].values
+    if result.attrs["kind"] == "series":
+        times = result["time"].values.tolist()
+        lines = (
+            [name, time, *frame]
+            for name, frames in zip(names, values, strict=True)
+            for time, frame in zip(times, frames.tolist(), strict=True)
+        )
+        return [["region", "time (s) \\ D (m2/s)", *diffusion], *lines]
+    axes = {"D (m2/s)": diffusion} | (
+        {"M (g/mol)": result["molar_mass"].values.tolist()} if "molar_mass" in result.coords else {}
+    )
+    return [[*axes, *names], *map(list, zip(*axes.values(), *values.T.tolist(), strict=True))]

@@ -1,0 +1,143 @@
+"""What a figure shows, reduced to what can be seen. Matplotlib and Plotly both draw from here."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from palma_core.arrays import Floats
+from palma_core.export.summary import QUANTITIES, time_unit
+from palma_core.kinetics.rates import rate_curve
+
+CONTOURS = 9
+_WIDTH = 1400  # columns: more than a page or a screen has pixels for
+
+
+@dataclass(frozen=True)
+class MapView:
+    ppm: Floats
+    diffusion: Floats
+    height: Floats  # (diffusion, ppm), at most 1
+    spectrum: Floats  # (ppm,) of the row with the lowest b, at most 1
+    projection: Floats  # (diffusion,), at most 1
+    floor: float  # a lowest contour that shows the weaker signals too
+    names: dict[float, str]  # of a table's columns, if they are not chemical shifts
+
+    @classmethod
+    def of(
+        cls, result: xr.Dataset, limits: tuple[float, float] | None = None, width: int = _WIDTH
+    ) -> Self:
+        limits = limits or signal_limits(result)
+        part = result.sel(ppm=slice(*limits))
+        part = part if part.sizes["ppm"] else result
+        distribution = part["distribution"].values
+        first = part["spectra"].isel(row=int(np.argmin(part["b"].values))).values
+        tops, totals = distribution.max(axis=0), distribution.sum(axis=0, dtype=float)
+        scale = float(tops.max()) or 1.0
+        order = np.argsort(tops)
+        weakest = tops[order][np.searchsorted(totals[order].cumsum(), 0.1 * totals.sum())]
+        floor = float(np.clip(0.3 * weakest / scale, 0.002, 0.04))
+
+        ppm, height = pooled(part["ppm"].values, distribution / scale, width)
+        shown = np.flatnonzero(height.max(axis=1) > 2 * floor)
+        margin = len(height) // 12
+        rows = (
+            slice(max(shown[0] - margin, 0), shown[-1] + margin + 1) if len(shown) else slice(None)
+        )
+        projection, spectrum = (
+            distribution.sum(axis=1, dtype=float),
+            pooled(part["ppm"].values, first, width)[1],
+        )
+        names = dict(enumerate(result.attrs.get("column_names", ()), start=1))
+        return cls(
+            ppm,
+            part["diffusion"].values[rows],
+            height[rows],
+            spectrum / (np.abs(spectrum).max() or 1),
+            projection[rows] / (projection.max() or 1),
+            floor,
+            {float(position): name for position, name in names.items()},
+        )
+
+
+def signal_limits(result: xr.Dataset) -> tuple[float, float]:
+    """The ppm range that holds signal, with some baseline on each side."""
+    ppm = result["ppm"].values
+    height = np.abs(result["mean_spectrum"].values) * result["inverted"].values
+    signal = ppm[height >= 0.002 * height.max()]
+    margin = max(0.06 * np.ptp(signal), 0.02 * np.ptp(ppm), 1e-3)
+    return float(signal[0] - margin), float(signal[-1] + margin)
+
+
+def pooled(ppm: Floats, values: Floats, width: int = _WIDTH) -> tuple[Floats, Floats]:
+    """On an even axis of at most `width` points. Each is the extreme of the points that it stands
+    for, so no narrow peak is lost; where a table has no columns it is zero."""
+    step = float(np.median(np.diff(ppm))) if len(ppm) > 1 else 1.0
+    step *= np.ceil((np.ptp(ppm) / step + 1) / (width - 2))
+    slot = np.floor((ppm - ppm[0]) / step + 0.01).astype(int)
+    slots, starts = np.unique(slot, return_index=True)
+    high, low = (extreme.reduceat(values, starts, axis=-1) for extreme in (np.maximum, np.minimum))
+    reduced = np.zeros((*values.shape[:-1], slots[-1] + 3), dtype=np.float32)
+    reduced[..., slots + 1] = np.where(high >= -low, high, low)
+    centre = ppm[slot == 0].mean()
+    if len(slots) == slots[-1] + 1 > 50:  # a continuous spectrum needs no empty ends
+        return centre + step * slots, reduced[..., 1:-1]
+    return centre + step * np.arange(-1, slots[-1] + 2), reduced
+
+
+@dataclass(frozen=True)
+class Trace:
+    label: str
+    value: Floats
+    low: Floats
+    high: Floats
+    fitted: Floats | None
+
+
+@dataclass(frozen=True)
+class KineticsView:
+    time: Floats
+    time_label: str
+    diffusion: Floats
+    height: Floats  # (diffusion, time), each frame's distribution over its own peak
+    traces: list[Trace]
+
+    @classmethod
+    def of(cls, result: xr.Dataset, name: str) -> Self:
+        region = result.sel(region=name).isel(
+            time=slice(None, None, -(-result.sizes["time"] // 800))
+        )
+        seconds = region["time"].values
+        label, size = time_unit(float(seconds[-1]))
+        rates = next(entry["rates"] for entry in result.attrs["regions"] if entry["name"] == name)
+        traces = []
+        for key in filter(region.__contains__, QUANTITIES):
+            rate = rates.get(key)
+            fitted = rate_curve(rate, seconds) if rate and rate["k"] else None
+            # Intensity has no unit that means anything, so it is shown against its own maximum.
+            scale = float(np.abs(region[key]).max()) if key == "intensity" else 1.0
+            value, low, high = (region[key + end].values / scale for end in ("", "_low", "_high"))
+            title = "Intensity (relative)" if key == "intensity" else QUANTITIES[key]
+            traces.append(
+                Trace(title, value, low, high, None if fitted is None else fitted / scale)
+            )
+        height = region["region_distribution"].values.T
+        height = height / height.max(axis=0).clip(min=1e-30)
+        shown = np.flatnonzero(height.mean(axis=1) > 0.01)
+        rows = slice(max(shown[0] - 8, 0), shown[-1] + 9) if len(shown) else slice(None)
+        return cls(
+            seconds / size,
+            f"Time ({label})",
+            region["diffusion"].values[rows],
+            height[rows],
+            traces,
+        )
+
+
+def log_ticks(low: float, high: float) -> Floats:
+    """Round values for a logarithmic axis."""
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
+    steps = (1,) if high / low > 3000 else (1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 5, 7)
+    ticks = np.outer(decades, steps).ravel()
+    return ticks[(ticks >= low) & (ticks <= high)]

@@ -1,0 +1,1 @@
+"""A simulated spectrometer, which writes real Bruker folders of samples whose truth is known."""

@@ -1,0 +1,108 @@
+"""The ready-made samples of `palma simulate` and the demo."""
+
+import json
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from palma_core.kinetics.schedule import shuffled
+from palma_core.simulation.bruker import write_bruker
+from palma_core.simulation.sample import Compound, Line, State, multiplet
+from palma_core.simulation.spectrometer import Acquisition, acquire
+
+Layout = Literal["run", "sequence", "single"]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    sample: tuple[Compound, ...]
+    acquisition: Acquisition
+
+    @property
+    def regions(self) -> dict[str, tuple[float, float]]:
+        return {compound.name: compound.region for compound in self.sample}
+
+    def truth(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": c.name,
+                "ppm": c.region,
+                **c.first._asdict(),
+                "k": c.rate or None,
+                "last": c.last and c.last._asdict(),
+            }
+            for c in self.sample
+        ]
+
+
+def mixture(rows: int = 32) -> Scenario:
+    """Two small molecules and a polymer of dispersity 1.5."""
+    sample = (
+        Compound(
+            "ethanol",
+            (1.05, 1.3),
+            (*multiplet(1.18, 3, 2), *multiplet(3.1, 2, 3)),
+            State(np.log10(1.0e-9)),
+        ),
+        Compound(
+            "caffeine",
+            (7.8, 8.0),
+            (Line(7.9, 1), Line(3.95, 2), Line(2.4, 2)),
+            State(np.log10(5.0e-10)),
+        ),
+        Compound("polymer", (5.1, 5.9), (Line(5.5, 9, 25),), State(np.log10(1.2e-10), 0.152)),
+    )
+    gradients = np.linspace(2, 50, rows)
+    return Scenario(
+        sample, Acquisition(gradients, lobe=2e-3, noise=3e-4, title="Simulated mixture")
+    )
+
+
+def degradation(
+    rounds: int = 25, seed: int = 0, rate: float = 1.9e-5, left: float = 1.0
+) -> Scenario:
+    """A heparin-like polymer that is cut into ever shorter and more varied pieces over 59 hours,
+    beside a small molecule that stays as it is. `left` is the polymer's final intensity."""
+    sample = (
+        Compound(
+            "heparin",
+            (3.4, 4.2),
+            (Line(3.7, 6, 20), Line(3.9, 4, 20)),
+            State(-10.2, 0.12),
+            State(-9.75, 0.2, left),
+            rate,
+        ),
+        Compound("reference", (1.8, 2.0), (Line(1.9, 4, 5),), State(-9.3)),
+    )
+    gradients = shuffled(np.linspace(2, 52, 32), rounds, seed)
+    acquisition = Acquisition(
+        gradients,
+        lobe=2e-3,
+        big_delta=0.15,
+        points=2048,
+        row_time=265.5,
+        noise=2e-3,
+        title="Simulated degradation of heparin",
+    )
+    return Scenario(sample, acquisition)
+
+
+def write_scenario(folder: Path, scenario: Scenario, seed: int = 0, layout: Layout = "run") -> Path:
+    """As one run, as a `sequence` of experiments of 32 rows, or with a `single` gradient in each.
+    `truth.json` in the folder says what went in."""
+    whole = scenario.acquisition
+    size = {"run": len(whole.gradients), "sequence": 32, "single": 1}[layout]
+    for number, first in enumerate(range(0, len(whole.gradients), size), start=1):
+        age = first * whole.row_time
+        part = replace(
+            whole,
+            gradients=whole.gradients[first : first + size],
+            start=whole.start + timedelta(seconds=age),
+        )
+        fids = acquire(scenario.sample, part, seed * 100_003 + number, age)
+        write_bruker(folder if layout == "run" else folder / str(number), fids, part)
+    (folder / "truth.json").write_text(json.dumps(scenario.truth(), indent=2))
+    return folder
