@@ -55,7 +55,7 @@ def grid_for(b: Floats, settings: InversionSettings) -> Floats:
     """Unless the gradients were set for a gas, nothing faster than in a liquid is looked for:
     such a component would only soak up errors in the first row."""
     lowest, highest = visible_range(b)
-    automatic = lowest, min(highest, max(_FASTEST_IN_LIQUIDS, 20 / b.max()))
+    automatic = lowest, min(highest, max(_FASTEST_IN_LIQUIDS, 40 / b.max()))
     return np.geomspace(*(settings.diffusion_range or automatic), settings.grid_points)
 
 

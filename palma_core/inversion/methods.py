@@ -6,7 +6,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from palma_core.inversion import bayes, exponentials, palma, smooth, species, tailored
+from palma_core.inversion import (
+    bayes,
+    contin,
+    exponentials,
+    palma,
+    smooth,
+    species,
+    tailored,
+    train,
+)
 from palma_core.inversion.options import Options
 from palma_core.inversion.problem import Problem, Solution
 from palma_core.validation import describe
@@ -43,6 +52,18 @@ METHODS = {
     "mono": Method(exponentials.solve_mono, "mono-exponential fits", _DOSY, chunk=2048),
     "multi": Method(
         exponentials.solve_multi, "multi-exponential fits", _DOSY, exponentials.MultiOptions
+    ),
+    "maxent": Method(
+        palma.solve_maxent, "maximum entropy", "Delsuc and Malliavin, Anal. Chem. 70, 2146 (1998)."
+    ),
+    "itamed": Method(
+        tailored.solve_itamed,
+        "the ℓ1 norm of ITAMeD",
+        "Urbańczyk, Bernin, Koźmiński and Kazimierczuk, Anal. Chem. 85, 1828 (2013).",
+    ),
+    "contin": Method(contin.solve, "CONTIN", "Provencher, Comput. Phys. Commun. 27, 213 (1982)."),
+    "train": Method(
+        train.solve, "TRAIn", "Xu and Zhang, Anal. Chem. 86, 592 (2014).", train.TrainOptions, 256
     ),
 }
 CHOSEN_PER_DECAY = ("p", "lam")  # what a method may report besides, and a result keeps

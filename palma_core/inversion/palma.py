@@ -3,23 +3,28 @@
 Cherni, Chouzenoux and Delsuc, Analyst 142, 772 (2017).
 """
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from palma_core.arrays import Floats
+from palma_core.arrays import Floats, Integers, Mask
 from palma_core.inversion.newton import solve_newton
 from palma_core.inversion.options import Options, PerColumn
 from palma_core.inversion.ppxa import solve_ppxa
 from palma_core.inversion.problem import Problem, Solution
+from palma_core.inversion.projection import Projection
 
 # η² = r² + MARGIN·s². The paper's η = √M·σ is often below the best attainable residual r.
 MARGIN = 8.0
 
 
+_HARDLY_WIDER = 1.15
+_AUTO_LADDER = (0.003, 0.01, 0.02, 0.05)
+
+
 class PalmaOptions(Options):
-    lam: float = Field(0.05, ge=0, le=1)
+    lam: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = 0.05
     eta: PerColumn | None = None
     solver: Literal["newton", "ppxa"] | None = None
     iterations: int = Field(200_000, gt=0)
@@ -42,13 +47,40 @@ def solve(problem: Problem, options: PalmaOptions) -> Solution:
         feasible = wanted**2 > best_residual
         eta = np.where(feasible, wanted, eta)
 
-    distribution: Floats = np.empty((len(problem), len(problem.diffusion)))
-    converged = np.empty(len(problem), dtype=bool)
-    for batch in problem.projections:
-        radius = np.sqrt(eta[batch.members] ** 2 - batch.unreachable)
-        distribution[batch.members], converged[batch.members] = (
-            solve_ppxa(batch, radius, options.lam, options.iterations)
-            if options.solver == "ppxa" or options.lam == 0
-            else solve_newton(batch, radius, options.lam)
+    def with_weight(lam: float) -> tuple[Floats, Mask]:
+        def solve_batch(batch: Projection) -> tuple[Floats, Mask]:
+            radius = np.sqrt(eta[batch.members] ** 2 - batch.unreachable)
+            if options.solver == "ppxa" or lam == 0:
+                return solve_ppxa(batch, radius, lam, options.iterations)
+            return solve_newton(batch, radius, lam)
+
+        return problem.by_batch(solve_batch)
+
+    parameters = {}
+    if options.lam == "auto":
+        ladder, settled = map(np.array, zip(*map(with_weight, _AUTO_LADDER), strict=True))
+        pick = _smoothest(ladder, settled), np.arange(len(problem))
+        distribution, converged, parameters["lam"] = (
+            ladder[pick],
+            settled[pick],
+            np.take(_AUTO_LADDER, pick[0]),
         )
-    return Solution(distribution, converged & feasible, intensities={"eta": eta})
+    else:
+        distribution, converged = with_weight(options.lam)
+    return Solution(
+        distribution, converged & feasible, intensities={"eta": eta}, parameters=parameters
+    )
+
+
+def solve_maxent(problem: Problem, _: Options) -> Solution:
+    """Maximum entropy is PALMA without its ℓ1 term."""
+    return solve(problem, PalmaOptions(lam=1))
+
+
+def _smoothest(ladder: Floats, converged: Mask) -> Integers:
+    """The largest λ that is hardly wider than the smallest. All fit equally well, and entropy
+    smooths a broad peak at no cost, whereas it spreads a sharp one."""
+    # The number of grid points in use. A variance would not see how sharp separate lines are.
+    width = ladder.sum(axis=2) ** 2 / (ladder**2).sum(axis=2)
+    allowed = converged & (width <= _HARDLY_WIDER * np.where(converged, width, np.inf).min(axis=0))
+    return len(ladder) - 1 - allowed[::-1].argmax(axis=0)

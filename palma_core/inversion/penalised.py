@@ -8,29 +8,30 @@ So Newton's method works on a dozen unknowns, as for PALMA. x is counted in unit
 which makes it of order 1.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from palma_core.arrays import Floats, Integers, Mask
 from palma_core.inversion.linear import add_to_diagonal, row_dot, solve_each
+from palma_core.inversion.problem import Problem
 from palma_core.inversion.projection import Projection
 
+_NEARLY_ONE = 1.005  # at p = 1 itself the minimiser is not unique on a fine grid
+_FINEST_NOISE = 1e-6
 _MAX_STEPS = 150
 _LOG_STEP = np.log(8)
 
 
-def solve_penalised(
+def _minimise(
     batch: Projection, p: Floats, tau: Floats, start: Floats
 ) -> tuple[Floats, Floats, Mask]:
-    """x, v and which converged. `p` and `tau` are (decays,), and `start` is a first v."""
+    """x, v and which converged. `start` is a first v."""
     v = start.copy()
     x, value = _evaluate(batch, p, tau, v)
     pending: Integers = np.arange(len(batch))
     for _ in range(_MAX_STEPS):
         part, here = batch.take(pending), v[pending]
         gradient = part.forward(x[pending]) - part.targets + tau[pending, None] * here
-        hessian = curvature(part, p[pending], here, x[pending])
+        hessian = part.gram(x[pending] / part.adjoint(here).clip(min=1e-100) / (p[pending, None] - 1))
         add_to_diagonal(hessian, tau[pending, None] + 1e-15 * np.einsum("nii->n", hessian)[:, None])
         step = -np.nan_to_num(solve_each(hessian, gradient))
         decrement = -row_dot(gradient, step)
@@ -56,11 +57,6 @@ def solve_penalised(
     return x, v, ~np.isin(np.arange(len(batch)), pending)
 
 
-def curvature(batch: Projection, p: Floats, v: Floats, x: Floats) -> Floats:
-    """H·diag(∂x/∂(Hᵀv))·Hᵀ."""
-    return batch.gram(x / batch.adjoint(v).clip(min=1e-100) / (p[:, None] - 1))
-
-
 def _evaluate(batch: Projection, p: Floats, tau: Floats, v: Floats) -> tuple[Floats, Floats]:
     drive = batch.adjoint(v)
     exponent = np.log(drive.clip(min=1e-100)) / (p[:, None] - 1)
@@ -68,43 +64,35 @@ def _evaluate(batch: Projection, p: Floats, tau: Floats, v: Floats) -> tuple[Flo
     return x, row_dot(x, drive) * (p - 1) / p - row_dot(batch.targets, v) + tau * row_dot(v, v) / 2
 
 
-def follow_path(
-    batch: Projection, p: Floats, next_tau: Callable[[Integers, Floats, Floats], Floats]
-) -> tuple[Floats, Floats, Floats, Mask]:
-    """Come down from a strong penalty, each solution starting the next, until τ settles.
+def solve_to_margin(problem: Problem, p: Floats | float, margin: float) -> tuple[Floats, Mask]:
+    """With the τ at which the squared residual lies `margin` noise variances above the best."""
+    powers = np.broadcast_to(p, len(problem)).clip(min=_NEARLY_ONE)
+    best, allowed = problem.best_fit[1], margin * problem.noise.clip(min=_FINEST_NOISE) ** 2
+    return problem.by_batch(
+        lambda batch: _follow_path(batch, *(part[batch.members] for part in (powers, best, allowed)))
+    )
 
-    `next_tau(which, tau, squared residual)` says where each τ should go. Returns x, v, τ and
-    which converged.
-    """
+
+def _follow_path(batch: Projection, p: Floats, best: Floats, allowed: Floats) -> tuple[Floats, Mask]:
+    """Come down from a strong penalty by secant steps in ln τ, each solution starting the next."""
     tau = np.full(len(batch), 0.05)
     v = batch.targets / batch.adjoint(batch.targets).max(axis=1).clip(min=1e-3)[:, None]
     x, converged = np.empty((len(batch), batch.matrix.shape[1])), np.empty(len(batch), dtype=bool)
+    last_tau, last_miss = np.full((2, len(batch)), np.nan)
     pending: Integers = np.arange(len(batch))
     for _ in range(40):
-        part = batch.take(pending)
-        x[pending], v[pending], converged[pending] = solve_penalised(
-            part, p[pending], tau[pending], v[pending]
+        part, now = batch.take(pending), tau[pending]
+        x[pending], v[pending], converged[pending] = _minimise(part, p[pending], now, v[pending])
+        excess = now**2 * row_dot(v[pending], v[pending]) + part.unreachable - best[pending]
+        miss = np.log((excess / allowed[pending]).clip(min=1e-4))
+        slope = np.nan_to_num(
+            (miss - last_miss[pending]) / np.log(now / last_tau[pending]), nan=2.0
         )
-        misfit = tau[pending] ** 2 * row_dot(v[pending], v[pending]) + part.unreachable
-        change = np.log(next_tau(pending, tau[pending], misfit).clip(1e-13, 1e3) / tau[pending])
-        moving = np.abs(change) > 0.01
-        pending = pending[moving]
+        last_tau[pending], last_miss[pending] = now, miss
+        tau[pending] = (
+            now * np.exp((-miss / slope.clip(0.5, 2.5)).clip(-_LOG_STEP, _LOG_STEP))
+        ).clip(1e-13, 1e3)
+        pending = pending[np.abs(np.log(tau[pending] / now)) > 0.005]
         if not len(pending):
             break
-        tau[pending] *= np.exp(change[moving].clip(-_LOG_STEP, _LOG_STEP))
-    return x, v, tau, converged
-
-
-def to_discrepancy(
-    batch: Projection, p: Floats, best: Floats, allowed: Floats
-) -> tuple[Floats, Floats, Floats, Mask]:
-    """The τ at which the squared residual lies `allowed` above the `best` attainable."""
-    memory = np.full((2, len(batch)), np.nan)
-
-    def next_tau(which: Integers, tau: Floats, misfit: Floats) -> Floats:
-        miss = np.log((misfit - best[which]).clip(min=1e-4 * allowed[which]) / allowed[which])
-        slope = np.nan_to_num((miss - memory[1, which]) / (np.log(tau) - memory[0, which]), nan=2.0)
-        memory[:, which] = np.log(tau), miss
-        return tau * np.exp(-miss / slope.clip(0.5, 2.5))
-
-    return follow_path(batch, p, next_tau)
+    return x, converged

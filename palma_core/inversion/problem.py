@@ -1,5 +1,6 @@
 """What every inversion method is given, and what it hands back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -71,6 +72,14 @@ class Problem:
     @cached_property
     def projections(self) -> list[Projection]:
         return project(self.kernel, self.decays, self.weights)
+
+    def by_batch(self, solve: Callable[[Projection], tuple[Floats, Mask]]) -> tuple[Floats, Mask]:
+        """Gathers the distributions that `solve` finds, and which of them converged."""
+        distribution = np.empty((len(self), len(self.diffusion)))
+        converged = np.empty(len(self), dtype=bool)
+        for batch in self.projections:
+            distribution[batch.members], converged[batch.members] = solve(batch)
+        return distribution, converged
 
     @cached_property
     def best_fit(self) -> tuple[Floats, Floats]:

@@ -24,7 +24,10 @@ from palma_core.inversion.statistics import coverage_factor
 
 _LINE_TO_LINE = 0.018  # in ln D, and in its variance
 _SPECIES_COST, _PAIR_COST, _OUTLIER_COST = 12.0, 4.0, 25.0  # in χ²
+_FINEST_DETAIL = 2e-3  # of a decay: no real line follows its model more closely
+_DISTINCT = 0.3  # in ln D
 _MOST_SPECIES = 8
+_WIDEST_INSTRUMENT = 0.08  # the variance of ln D that an uneven gradient may add
 _BROAD = 0.03  # variance of ln D, above the instrument's own
 
 
@@ -64,9 +67,11 @@ def find_species(problem: Problem, position: Floats) -> Species:
     proposals = family.decays(own * [0, 1, 1] + [1, 0, 0], problem.attenuation)
 
     single, pair = _costs(steady, family, own, proposals)
-    chosen = _select(single, pair, peaks.weight)
+    is_broad = own[:, 2] > _BROAD + min(own[:, 2].min(), _WIDEST_INSTRUMENT) * (len(own) > 1)
+    chosen = _select(single, pair, peaks.weight, _SPECIES_COST * (1 + 0.5 * is_broad))
     alone, together = single[:, chosen], pair[:, chosen][:, :, chosen].reshape(len(single), -1)
     is_pure = alone.min(axis=1) <= np.minimum(together.min(axis=1), _OUTLIER_COST)
+    is_pure &= steady.noise < 5 * np.average(steady.noise, weights=steady.scale**2) + _FINEST_DETAIL
     is_pure[chosen] = True
     owner = alone.argmin(axis=1)
     owner[chosen] = np.arange(len(chosen))
@@ -76,7 +81,7 @@ def find_species(problem: Problem, position: Floats) -> Species:
     for index in range(len(chosen)):
         members = np.flatnonzero(is_pure & (owner == index))
         columns = problem.take(np.flatnonzero(np.isin(peaks.nearest, members)))
-        broad = own[chosen[index], 2] > _BROAD + min(own[:, 2].min(), 0.08) * (len(own) > 1)
+        broad = is_broad[chosen[index]]
         parts = _hidden_pair(columns, proposals[chosen[index]], own[chosen[index]]) if broad else []
         homes.append(-1 if parts else len(found))
         found += parts or [_pooled(peaks, steady, members, family)]
@@ -104,7 +109,7 @@ def _costs(peaks: Problem, family: Family, own: Floats, proposals: Floats) -> tu
     """χ² of each peak under each proposal, and under each pair, above its best possible."""
     fitted = family.decays(own, peaks.attenuation)
     nudged = [family.decays(own + _LINE_TO_LINE * np.eye(3)[n], peaks.attenuation) for n in (1, 2)]
-    scale = peaks.weights / peaks.noise[:, None]
+    scale = peaks.weights / np.hypot(peaks.noise, _FINEST_DETAIL)[:, None]
     directions, size, _ = np.linalg.svd(
         np.stack([(n - fitted) * scale for n in nudged], axis=2), False
     )
@@ -134,15 +139,15 @@ def _costs(peaks: Problem, family: Family, own: Floats, proposals: Floats) -> tu
     )
 
 
-def _select(single: Floats, pair: Floats, weight: Floats) -> list[int]:
+def _select(single: Floats, pair: Floats, weight: Floats, price: Floats) -> list[int]:
     """Add, drop or swap one proposal at a time while that lowers the total."""
 
     def total(chosen: tuple[int, ...]) -> float:
         alone = single[:, chosen].min(axis=1)
         together = pair[:, np.array(chosen)[:, None], chosen].min(axis=(1, 2))
-        return float(
-            weight @ np.minimum(alone, together).clip(max=_OUTLIER_COST)
-        ) + _SPECIES_COST * len(chosen)
+        return float(weight @ np.minimum(alone, together).clip(max=_OUTLIER_COST)) + float(
+            price[list(chosen)].sum()
+        )
 
     current: tuple[int, ...] = (int(weight.argmax()),)
     while True:
@@ -198,6 +203,12 @@ def _hidden_pair(
     if optimum.cost[0] > 0.2 * as_one or size[1] < 2 * noise * np.sqrt(values.shape).sum():
         return []
     diffusion = np.exp(optimum.values[0]) / columns.b_scale
+    shares = np.linalg.lstsq(columns.attenuation(diffusion).T, values.T)[0]
+    # Each must have columns that are mostly its own; a polymer's columns are all alike.
+    strong = shares.sum(axis=0) > 0.2 * shares.sum(axis=0).max()
+    purity = shares[:, strong] / shares[:, strong].sum(axis=0)
+    if np.ptp(optimum.values[0]) < _DISTINCT or np.ptp(purity[0]) < 0.5 or purity.min() < -0.2:
+        return []
     reach = (
         2 * np.linalg.norm(optimum.influence[0], axis=1) * np.sqrt(optimum.cost[0] / leading.size)
         + _LINE_TO_LINE

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import stdtrit
 
 from palma_core.arrays import Floats
 
@@ -29,6 +28,8 @@ def statistics(weights: Floats, log_diffusion: Floats, nu: float) -> Floats:
 
 def coverage_factor(freedom: Floats | float) -> Floats:
     """Student's t for a 95 % interval."""
+    from scipy.special import stdtrit  # a quarter of a second, which `invert` need not pay
+
     return np.asarray(stdtrit(np.maximum(freedom, 1), 0.975))
 
 

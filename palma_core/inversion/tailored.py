@@ -1,11 +1,13 @@
 """The tailored ℓp norm: minimise ‖H·x − y‖² + τ·Σ xᵖ with x ≥ 0, with p chosen for each decay.
 
-Urbańczyk, Bernin, Czuroń and Kazimierczuk, Analyst 141, 1745 (2016). ITAMeD is the case p → 1,
+Urbańczyk, Bernin, Czuroń and Kazimierczuk, Analyst 141, 1745 (2016). ITAMeD is the case p = 1,
 and CONTIN with the identity the case p = 2.
 
 The paper keeps the p with the least residual at one fixed τ. But the penalty's size changes with
-p, so an exact solver always lands on 1 or 2. Here each p gets its own τ, the one that costs the same
-small misfit in units of the noise.
+p, so an exact solver always lands on 1 or 2. Here τ is the one that costs a fixed small
+misfit, in units of the noise, so that every p fits equally well. A larger p is then smoother, but
+widens what is narrow or noisy. So p follows the width of a first, log-normal fit, as the paper's
+own choices do (its Fig. 4), and does so more boldly the better that width is known.
 """
 
 import numpy as np
@@ -13,11 +15,13 @@ from pydantic import Field
 
 from palma_core.arrays import Floats
 from palma_core.inversion.options import Options
-from palma_core.inversion.penalised import to_discrepancy
+from palma_core.inversion.penalised import solve_to_margin
 from palma_core.inversion.problem import Problem, Solution
+from palma_core.inversion.shapes import Family, fit_shape
+from palma_core.inversion.statistics import LN10, VARIANCE
 
-NEARLY_ONE = 1.005  # at p = 1 itself the minimiser is not unique on a fine grid
-MARGIN = 3.0
+_MARGIN = 5.0  # noise variances above the best attainable residual
+_BOLDNESS = 0.115
 
 
 class TailoredOptions(Options):
@@ -25,19 +29,18 @@ class TailoredOptions(Options):
 
 
 def solve(problem: Problem, options: TailoredOptions) -> Solution:
-    p = np.full(len(problem), options.p or 1.5)
-    return solve_with(problem, p, np.full(len(problem), MARGIN))
+    p = np.full(len(problem), options.p) if options.p else _suitable_p(problem)
+    return Solution(*solve_to_margin(problem, p, _MARGIN), parameters={"p": p})
 
 
-def solve_with(problem: Problem, p: Floats, margin: Floats) -> Solution:
-    distribution = np.empty((len(problem), len(problem.diffusion)))
-    converged = np.empty(len(problem), dtype=bool)
-    for batch in problem.projections:
-        members = batch.members
-        distribution[members], _, _, converged[members] = to_discrepancy(
-            batch,
-            p[members].clip(min=NEARLY_ONE),
-            problem.best_fit[1][members],
-            (margin * problem.noise**2)[members],
-        )
-    return Solution(distribution, converged, parameters={"p": p})
+def solve_itamed(problem: Problem, _: Options) -> Solution:
+    return Solution(*solve_to_margin(problem, 1.0, _MARGIN))
+
+
+def _suitable_p(problem: Problem) -> Floats:
+    fit = fit_shape(problem, Family("log-normal", 1.0, problem.b_scale))
+    variance = fit.statistics[:, VARIANCE]
+    certainty = variance / np.linalg.norm(fit.influence[:, VARIANCE], axis=1) / fit.noise
+    p = 1 + _BOLDNESS * np.sqrt(variance) / LN10 * np.sqrt(certainty)
+    # Separate lines also have a width, but no log-normal fits them.
+    return np.where(fit.noise < 1.5 * problem.noise, np.nan_to_num(p, nan=1.0).clip(1, 2), 1.0)

@@ -22,7 +22,7 @@ from palma_core.kinetics.evidence import Course, Evidence
 
 _FEWEST_ROWS = 16
 _MOST_KNOTS = 36
-_CROWDING = (1e-3, 5.0, 40.0)  # knots are even in ln(1 + c·t/T)
+_CROWDING = (0.01, 2.0, 4.5, 9.0, 18.0, 40.0)  # knots are about even in 1 − exp(−c·t/T)
 _MOST_TIMES = 1000
 _PREFERENCE = 4.0  # in log likelihood, of the log-normal
 _STEP = 1e-5
@@ -74,7 +74,8 @@ def fit_jointly(
 
 def _fit(decay: Decays, time: Floats, family: Family, crowding: float, width: bool) -> JointFit:
     knots = int(np.clip(len(time) // 8, 5, _MOST_KNOTS))
-    warped = np.log1p(crowding * (time - time.min()) / np.ptp(time))
+    elapsed = (time - time.min()) / np.ptp(time)
+    warped = np.expm1(-crowding * elapsed) / np.expm1(-crowding) + 0.03 * elapsed
     basis = cubic_b_spline(warped[:, None] / warped.max() * (knots - 3) + 1 - np.arange(knots))
     difference = np.diff(np.eye(knots), 3, axis=0)
     # A little on the slope too, so that a stretch without signal or rows cannot run away.

@@ -47,7 +47,7 @@ class Correction:
         transform = Transform.of(fids, settings)
         spectra = transform(fids.load(sample))
         ppm = referenced(experiment, transform.ppm, np.abs(spectra[0]), settings)
-        noise = Noise.of(spectra.real[-8:])
+        noise = Noise.of(spectra.real)
         strong = np.abs(spectra[0]).max() > _STRONG_ANCHOR * noise.level
         guide = spectra[0] if strong else row_weights(spectra) @ spectra
         lines = find_lines(guide)

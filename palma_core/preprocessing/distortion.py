@@ -13,7 +13,7 @@ from palma_core.arrays import Complexes, Floats
 from palma_core.inversion.linear import solve_each
 
 _MEASURABLE = 20.0  # signal-to-noise ratio of a row's group below which it is left alone
-_SHARPEST = np.log(3)  # a narrowing amplifies late noise no more than this
+_SHARPEST = np.log(2)  # a narrowing amplifies late noise no more than this
 _KNOTS = np.array([0, 0.35, 0.7, 1.1, 1.6, 2.2, 3.0, 4.0])  # in units of the lines' decay time
 
 
@@ -50,6 +50,9 @@ class Template:
             for values, basis, part in ((turn, turning, error.imag), (fade, fading, error.real)):
                 normal = np.einsum("it,nt,jt->nij", basis, power, basis, optimize=True)
                 values += np.nan_to_num(solve_each(normal, part @ basis.T))
+        # Narrowing a line raises its noise, so a width is corrected only as far as it is certain.
+        spread = power @ fading[1] ** 2 - (power @ fading[1]) ** 2 / power.sum(axis=1)
+        fade[:, 1] *= (1 - (2 * self.noise) ** 2 / (spread * fade[:, 1] ** 2 + 1e-300)).clip(min=0)
         distortion = np.full((len(windows), 3), np.nan)
         distortion[strong] = np.column_stack([upright(turn[:, 0]), turn[:, 1], fade[:, 1]])
         distortion[np.abs(distortion[:, 1]) > self.reach + 1] = np.nan

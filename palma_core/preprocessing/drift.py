@@ -24,8 +24,8 @@ _MOST_GROUPS = 40
 _MOST_WITNESSES = 5
 _STRONG = 50.0  # signal-to-noise ratio from which a group is examined
 _PROBED_COLUMNS = 24
-_AT_NOISE = 2.0  # a misfit, in thermal variances, that needs no cure
-_WORTH_IT = 0.6  # of the misfit: what a stronger remedy must get below
+_AT_NOISE = 1.6  # a misfit, in thermal variances, that needs no cure
+_WORTH_IT = 0.6  # of the misfit beyond the noise: what a stronger remedy must get below
 _MIXED = 0.4  # spread of ln D above which a group holds several species, or a polymer
 
 
@@ -84,7 +84,7 @@ class Drift:
                 misfit = _misfit(treated.real, b, changing) / noise.level**2
                 if remedy is Remedy.COMMON:
                     effects.append(misfit / best)
-                if misfit < _WORTH_IT * best:
+                if misfit - 1 < _WORTH_IT * (best - 1):
                     group, best = trial, misfit
             left = np.sqrt(max(best - _AT_NOISE, 0)) * noise.level / np.abs(raw[0].real).max()
             judged.append(replace(group, unexplained=float(left)))
@@ -117,7 +117,7 @@ def _groups(
     for start, stop in spans[:_MOST_GROUPS]:
         windows = spectra[:, start:stop]
         echo_noise = noise.of_sum(stop - start) / (stop - start)
-        template = Template.of(windows[0], echo_noise, reach=min(margin, (stop - start) / 4))
+        template = Template.of(windows[0], echo_noise, reach=min(max(margin, (stop - start) / 8), (stop - start) / 4))
         own = undo(windows, template.measure(windows)).real
         if changing:
             allowed = _AT_NOISE * noise.level**2 + (0.01 * np.abs(own).max()) ** 2
