@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from palma_core.errors import InputError
 from palma_core.limits import MAX_TEXT_BYTES, checked_size
 
 _MARKS = (
@@ -37,6 +38,16 @@ def parse_number(text: str, decimal_comma: bool = False) -> float | None:
         return None
     value = float(text)
     return value if abs(value) < float("inf") else None
+
+
+def parse_row_numbers(text: str) -> list[int]:
+    """'1, 14-16' is 1, 14, 15 and 16."""
+    runs = [
+        re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part) for part in text.replace(",", " ").split()
+    ]
+    if not all(runs):
+        raise InputError(text, "is not a list of rows. Write it as 1,14-16, counting from 1.")
+    return [row for run in runs if run for row in range(int(run[1]), int(run[2] or run[1]) + 1)]
 
 
 def _decode(raw: bytes) -> str:

@@ -2,7 +2,6 @@
 
 import functools
 import inspect
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ import typer
 
 from flows.cli.output import complain
 from palma_core.errors import InputError
-from palma_core.text import parse_number
+from palma_core.text import parse_number, parse_row_numbers
 
 if TYPE_CHECKING:
     from palma_core.config import Config, Layer
@@ -66,16 +65,6 @@ def named_ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
     return regions
 
 
-def row_numbers(text: str) -> list[int]:
-    """'1, 14-16' is 1, 14, 15 and 16."""
-    runs = [
-        re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part) for part in text.replace(",", " ").split()
-    ]
-    if not all(runs):
-        raise InputError(text, "is not a list of rows. Write it as 1,14-16, counting from 1.")
-    return [row for run in runs if run for row in range(int(run[1]), int(run[2] or run[1]) + 1)]
-
-
 def _number_or_word(text: str) -> float | str:
     number = parse_number(text, decimal_comma=True)
     return text.lower() if number is None else number
@@ -115,7 +104,7 @@ PROCESSING = READING | {
         "analysis", str, "NAME", "The region of an internal reference for the viscosity."
     ),
     "exclude_rows": Flag(
-        "preprocess", str, "ROWS", "Rows to leave out, as in 1,14-16.", parse=row_numbers
+        "preprocess", str, "ROWS", "Rows to leave out, as in 1,14-16.", parse=parse_row_numbers
     ),
     "exclude": Flag(
         "preprocess",

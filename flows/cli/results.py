@@ -30,7 +30,7 @@ def list_records(store: StoreFolder = DEFAULT_STORE, as_json: AsJson = False) ->
                 "ID": record.id,
                 "Status": record.status,
                 "Date": f"{record.date:%Y-%m-%d %H:%M}",
-                "Title": one_line(record.description.get("title", ""), 40),
+                "Title": one_line(record.title, 40),
                 "Flags or error": record.error or ", ".join(flag["code"] for flag in record.flags),
             }
             for record in records

@@ -31,6 +31,8 @@ def watchers(store: Store) -> dict[str, bool]:
                 found[note.name] = False
         except Timeout:
             found[note.name] = True
+        except OSError:  # a store that we may only read tells nothing
+            continue
     return found
 
 

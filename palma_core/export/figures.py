@@ -115,7 +115,7 @@ def _kinetics(result: xr.Dataset, unit: Unit) -> Figure:
             )
             if trace.fitted is not None:
                 axes.plot(view.time, trace.fitted, color=_ORANGE, linewidth=1, linestyle="--")
-            axes.set_ylabel(trace.label)
+            axes.set(ylabel=trace.label, ylim=trace.limits)
         panels[-1].set_xlabel(view.time_label)
     figure.align_ylabels()
     return figure

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from html import escape
 
 
 def printable(text: str) -> str:
@@ -24,6 +25,16 @@ def markdown_table(rows: Sequence[Mapping[str, str]]) -> str:
     lines = [map(plain_markdown, rows[0]), ["---"] * len(rows[0])]
     lines += [map(plain_markdown, row.values()) for row in rows]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def html_table(rows: Sequence[Mapping[str, str]]) -> str:
+    lines = [("th", list(rows[0]))] if rows else []
+    lines += [("td", list(row.values())) for row in rows]
+    cells = (
+        "".join(f"<{tag}>{escape(printable(text))}</{tag}>" for text in texts)
+        for tag, texts in lines
+    )
+    return f"<table>{''.join(f'<tr>{line}</tr>' for line in cells)}</table>"
 
 
 def plain_csv_cell(text: str) -> str:

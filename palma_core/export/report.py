@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from palma_core.export.figures import render
-from palma_core.export.markup import printable
+from palma_core.export.markup import html_table, printable
 from palma_core.export.summary import dispersity_notes, provenance_facts, region_rows
 from palma_core.inversion.methods import METHODS
 
@@ -37,11 +37,11 @@ def as_html(result: xr.Dataset) -> bytes:
 <html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>
 <h1>{title}</h1>
 <img alt="The result as a figure" src="data:image/png;base64,{picture}">
-<h2>Results</h2>{_table(region_rows(attributes["regions"]))}
+<h2>Results</h2>{html_table(region_rows(attributes["regions"]))}
 {"".join(f'<p class="note">{_text(note)}</p>' for note in notes)}
 <h2>Flags</h2><ul>{_items(flags)}</ul>
 <h2>Methods</h2><p>{_text(methods)}</p><ol>{_items(citations)}</ol>
-<h2>Provenance</h2>{_table(provenance)}
+<h2>Provenance</h2>{html_table(provenance)}
 </html>""".encode()
 
 
@@ -107,9 +107,3 @@ def _text(text: str) -> str:
 
 def _items(texts: Sequence[str]) -> str:
     return "".join(f"<li>{_text(text)}</li>" for text in texts)
-
-
-def _table(rows: Sequence[Mapping[str, str]]) -> str:
-    head = "".join(f"<th>{_text(label)}</th>" for label in (rows[0] if rows else ()))
-    body = ("".join(f"<td>{_text(cell)}</td>" for cell in row.values()) for row in rows)
-    return f"<table><tr>{head}</tr>{''.join(f'<tr>{cells}</tr>' for cells in body)}</table>"

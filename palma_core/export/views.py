@@ -94,6 +94,17 @@ class Trace:
     high: Floats
     fitted: Floats | None
 
+    @property
+    def limits(self) -> tuple[float, float] | None:
+        """For the axis: all values and the usual band, but not its rare wide excursions."""
+        known = np.isfinite(self.value) & np.isfinite(self.high)
+        if not known.any():
+            return None
+        low = min(self.value[known].min(), np.quantile(self.low[known], 0.05))
+        high = max(self.value[known].max(), np.quantile(self.high[known], 0.95))
+        margin = 0.06 * (high - low) or 0.01
+        return float(low - margin), float(high + margin)
+
 
 @dataclass(frozen=True)
 class KineticsView:

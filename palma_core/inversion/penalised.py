@@ -31,7 +31,9 @@ def _minimise(
     for _ in range(_MAX_STEPS):
         part, here = batch.take(pending), v[pending]
         gradient = part.forward(x[pending]) - part.targets + tau[pending, None] * here
-        hessian = part.gram(x[pending] / part.adjoint(here).clip(min=1e-100) / (p[pending, None] - 1))
+        hessian = part.gram(
+            x[pending] / part.adjoint(here).clip(min=1e-100) / (p[pending, None] - 1)
+        )
         add_to_diagonal(hessian, tau[pending, None] + 1e-15 * np.einsum("nii->n", hessian)[:, None])
         step = -np.nan_to_num(solve_each(hessian, gradient))
         decrement = -row_dot(gradient, step)
@@ -69,11 +71,15 @@ def solve_to_margin(problem: Problem, p: Floats | float, margin: float) -> tuple
     powers = np.broadcast_to(p, len(problem)).clip(min=_NEARLY_ONE)
     best, allowed = problem.best_fit[1], margin * problem.noise.clip(min=_FINEST_NOISE) ** 2
     return problem.by_batch(
-        lambda batch: _follow_path(batch, *(part[batch.members] for part in (powers, best, allowed)))
+        lambda batch: _follow_path(
+            batch, *(part[batch.members] for part in (powers, best, allowed))
+        )
     )
 
 
-def _follow_path(batch: Projection, p: Floats, best: Floats, allowed: Floats) -> tuple[Floats, Mask]:
+def _follow_path(
+    batch: Projection, p: Floats, best: Floats, allowed: Floats
+) -> tuple[Floats, Mask]:
     """Come down from a strong penalty by secant steps in ln τ, each solution starting the next."""
     tau = np.full(len(batch), 0.05)
     v = batch.targets / batch.adjoint(batch.targets).max(axis=1).clip(min=1e-3)[:, None]

@@ -26,6 +26,8 @@ _CROWDING = (0.01, 2.0, 4.5, 9.0, 18.0, 40.0)  # knots are about even in 1 − e
 _MOST_TIMES = 1000
 _PREFERENCE = 4.0  # in log likelihood, of the log-normal
 _STEP = 1e-5
+# Somewhat less smoothing than the likelihood asks for, so that its bias stays inside the bands.
+_CAUTION, _STIFFEST = 0.4, 1e7
 
 
 @dataclass(frozen=True)
@@ -121,11 +123,8 @@ def _fit(decay: Decays, time: Floats, family: Family, crowding: float, width: bo
         freedom = max(len(time) - float((inverse * normal).sum()), 1.0)
         used = knots - 1 - (inverse * smoothing).sum(axis=1).reshape(3, knots).sum(axis=1)
         bending = np.einsum("qi,ij,qj->q", coefficients, roughness, coefficients)
-        wanted = (
-            (used.clip(min=0.01) / bending.clip(min=1e-30))
-            .clip(stiffness / 30, stiffness * 30)
-            .clip(1e-2, 1e11)
-        )
+        wanted = _CAUTION * used.clip(min=0.01) / bending.clip(min=1e-30)
+        wanted = wanted.clip(stiffness / 30, stiffness * 30).clip(1e-2, _STIFFEST)
         new_variance = float(residual @ residual) / freedom + 1e-14
         settled = abs(np.log(new_variance / variance)) < 1e-3 and step @ normal @ step < 0.05
         if settled:

@@ -117,7 +117,9 @@ def _groups(
     for start, stop in spans[:_MOST_GROUPS]:
         windows = spectra[:, start:stop]
         echo_noise = noise.of_sum(stop - start) / (stop - start)
-        template = Template.of(windows[0], echo_noise, reach=min(max(margin, (stop - start) / 8), (stop - start) / 4))
+        template = Template.of(
+            windows[0], echo_noise, reach=min(max(margin, (stop - start) / 8), (stop - start) / 4)
+        )
         own = undo(windows, template.measure(windows)).real
         if changing:
             allowed = _AT_NOISE * noise.level**2 + (0.01 * np.abs(own).max()) ** 2

@@ -49,6 +49,10 @@ class Record:
         return _short_name(Path(self.source))
 
     @property
+    def title(self) -> str:
+        return str(self.description.get("title") or "")
+
+    @property
     def date(self) -> datetime:
         """When it was acquired, or else when it was processed."""
         return datetime.fromisoformat(self.description.get("started") or self.updated).astimezone()

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -61,6 +62,17 @@ class Store:
         """Newest first. With `skipped`, also the sources that were not diffusion data."""
         found = [*self._read_all("records"), *(self._read_all("skipped") if skipped else ())]
         return sorted(found, key=lambda record: (record.date, record.id), reverse=True)
+
+    def stamps(self) -> dict[str, int]:
+        """For each id, a number that changes when its record does."""
+        stamps = {}
+        with suppress(FileNotFoundError), os.scandir(self.root / "records") as entries:
+            for entry in (entry for entry in entries if entry.name.endswith(".json")):
+                with suppress(FileNotFoundError):
+                    stamps[entry.name.removesuffix(".json")] = (
+                        entry.stat().st_mtime_ns + entry.inode()
+                    )
+        return stamps
 
     def get(self, record_id: str) -> Record | None:
         files = (self.root / folder / f"{record_id}.json" for folder in ("records", "skipped"))

@@ -1,0 +1,45 @@
+"""The store and the config that the dashboard was started on."""
+
+import os
+import threading
+from pathlib import Path
+
+import streamlit as st
+
+from palma_core.config import Config, load_config
+from palma_core.store.record import Record
+from palma_core.store.store import Store
+
+
+def store() -> Store:
+    return Store(Path(os.environ.get("PALMA_STORE", "palma-store")))
+
+
+def config() -> Config:
+    file = os.environ.get("PALMA_CONFIG")
+    return load_config(Path(file) if file else None)
+
+
+def read_only() -> bool:
+    return bool(os.environ.get("PALMA_READ_ONLY")) or config().service.read_only
+
+
+@st.cache_resource(show_spinner=False)
+def _known(root: Path) -> tuple[threading.Lock, dict[str, tuple[int, Record]]]:
+    return threading.Lock(), {}
+
+
+def records() -> list[Record]:
+    """Newest first. Only the files that changed since the last call are read."""
+    opened = store()
+    lock, known = _known(opened.root)
+    with lock:
+        stamps = opened.stamps()
+        for name in known.keys() - stamps.keys():
+            del known[name]
+        for name, stamp in stamps.items():
+            if known.get(name, (None,))[0] != stamp and (record := opened.get(name)):
+                known[name] = stamp, record
+        return sorted(
+            (record for _, record in known.values()), key=lambda record: record.date, reverse=True
+        )

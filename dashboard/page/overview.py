@@ -1,0 +1,116 @@
+"""What is in the store, what is waiting, and what failed."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import date
+
+import streamlit as st
+
+from dashboard import context, navigation, text
+from flows.watcher.presence import watchers
+from palma_core.export.markup import one_line
+from palma_core.store.record import Record
+
+_PAGE = 20
+_EMPTY = """Nothing has been processed into this store yet. To get data in:
+
+- `palma run PATH --store DIR` processes experiments that you have;
+- `palma up FOLDER --store DIR` processes them as the spectrometer writes them;
+- the **Submit** page takes a zip or a table;
+- `palma simulate FOLDER` writes a sample to try these on."""
+
+
+def show() -> None:
+    records = context.records()
+    text.heading("Diffusion experiments", str(context.store().root))
+    _listing(_filters(records) if records else None)
+
+
+def _filters(records: list[Record]) -> Callable[[Record], bool]:
+    columns = st.columns([3, 2, 2, 2, 1.5, 1.5])
+    search = columns[0].text_input(
+        "Search", placeholder="Title, folder or id", key="search", bind="query-params"
+    )
+    choices = {
+        "instrument": sorted({r.description.get("instrument") or "" for r in records} - {""}),
+        "status": ["done", "waiting", "failed"],
+        "flag": sorted({flag["code"].replace("_", " ") for r in records for flag in r.flags}),
+    }
+    instrument, status, flagged = (
+        column.selectbox(
+            name.capitalize(), options, None, placeholder="Any", key=name, bind="query-params"
+        )
+        for column, (name, options) in zip(columns[1:], choices.items(), strict=False)
+    )
+    since, until = (
+        column.date_input(
+            name.capitalize(),
+            None,
+            date(1990, 1, 1),
+            format="YYYY-MM-DD",
+            key=name,
+            bind="query-params",
+        )
+        for column, name in zip(columns[4:], ("from", "to"), strict=True)
+    )
+
+    def wanted(record: Record) -> bool:
+        return (
+            all(
+                word in f"{record.title} {record.source} {record.id}".casefold()
+                for word in search.casefold().split()
+            )
+            and instrument in (None, record.description.get("instrument"))
+            and status in (None, record.status)
+            and flagged in (None, *(flag["code"].replace("_", " ") for flag in record.flags))
+            and (since or date.min) <= record.date.date() <= (until or date.max)
+        )
+
+    return wanted
+
+
+@st.fragment(run_every=3)
+def _listing(wanted: Callable[[Record], bool] | None) -> None:
+    """Only this part is drawn again, so typing in a filter is not disturbed."""
+    records = context.records()
+    if wanted is None and records:
+        st.rerun()
+    counts = Counter(record.status for record in records)
+    alive = any(watchers(context.store()).values())
+    tags = "".join(
+        f'<span class="tag {name}">{counts[name]} {name}</span>'
+        for name in ("done", "waiting", "failed")
+    )
+    text.html(
+        f'{tags}<span class="tag {"done" * alive}">{"The watcher is running" if alive else "No watcher is running"}</span>'
+    )
+    if wanted is None:
+        st.info(_EMPTY)
+        return
+    found = list(filter(wanted, records))
+    if not found:
+        text.quiet("Nothing matches these filters.")
+    body, pages = st.container(gap="xsmall"), -(-len(found) // _PAGE)
+    number = 1
+    if pages > 1:
+        number = min(st.number_input("Page", 1, key="page", bind="query-params", width=160), pages)
+        text.quiet(f"{len(found)} matches on {pages} pages")
+    for record in found[(number - 1) * _PAGE :][:_PAGE]:
+        left, right = body.columns([12, 1.2], vertical_alignment="center")
+        with left:
+            text.html(_line(record))
+        with right:
+            navigation.link_to(record)
+
+
+def _line(record: Record) -> str:
+    title = one_line(record.title, 120)
+    flags = "".join(
+        f'<span class="tag">{text.safe(flag["code"].replace("_", " "))}</span>'
+        for flag in record.flags
+    )
+    kind = '<span class="tag">series</span>' * (record.kind == "series")
+    return f"""<div class="line">
+<div><b>{text.safe(record.name or record.id)}</b><div class="quiet">{text.safe(title or record.error or "")}</div></div>
+<div>{record.date:%Y-%m-%d %H:%M}</div><div>{text.safe(record.description.get("instrument") or "")}</div>
+<div><span class="tag {text.safe(record.status)}">{text.safe(record.status)}</span>{kind}{flags}</div></div>"""
