@@ -39,6 +39,7 @@ if _signed_in():
     except Exception as error:
         logging.getLogger("palma").exception("The page %s failed", chosen.title)
         text.notice(
-            f"This page could not be drawn ({type(error).__name__}: {error}). The others still work.",
+            f"This page could not be drawn ({type(error).__name__}: {error}). The others still "
+            "work.",
             "error",
         )

@@ -51,7 +51,7 @@ def put_in_url(name: str, limits: tuple[float, float] | None) -> None:
 def region_table(regions: list[Region], unit: Unit) -> None:
     text.table(region_rows(regions, unit))
     exponent = [
-        f"Dispersity assumes D ∝ M^−ν with ν = {region['nu']:.3g}." for region in regions[:1]
+        f"Dispersity assumes D ∝ M⁻ᵛ with ν = {region['nu']:.3g}." for region in regions[:1]
     ]
     text.quiet(
         " ".join(["Limits in brackets are 95 % intervals.", *exponent]), *dispersity_notes(regions)

@@ -12,7 +12,10 @@ from palma_core.store.record import Record
 
 def label(record: Record) -> str:
     title = one_line(record.title, 50)
-    return f"{one_line(record.name, 50)} · {title + ' · ' if title else ''}{record.date:%Y-%m-%d %H:%M}"
+    return (
+        f"{one_line(record.name, 50)} · "
+        f"{title + ' · ' if title else ''}{record.date:%Y-%m-%d %H:%M}"
+    )
 
 
 def choose_result(kind: str) -> tuple[Record, Path] | None:

@@ -116,9 +116,11 @@ def maps(
         # A contour plot passes no clicks on, so invisible markers along its ridge do.
         ridge = view.height.max(axis=0) > lowest
         figure.add_scatter(
-            x=ppm[ridge], y=diffusion[view.height.argmax(axis=0)][ridge], mode="markers", marker={"opacity": 0, "size": 16},
+            x=ppm[ridge], y=diffusion[view.height.argmax(axis=0)][ridge],
+            mode="markers", marker={"opacity": 0, "size": 16},
             selected={"marker": {"opacity": 0}}, unselected={"marker": {"opacity": 0}},
-            hovertemplate=f"%{{x:.3f}} ppm<br>peak at %{{y:.3g}} × {unit.label}<extra></extra>", row=2, col=1, **common,
+            hovertemplate=(f"%{{x:.3f}} ppm<br>peak at %{{y:.3g}} × "
+f"{unit.label}<extra></extra>"), row=2, col=1, **common,
         )  # fmt: skip
     every = list(views.values())
     shifts = np.concatenate([view.ppm for view in every])
@@ -240,7 +242,7 @@ def kinetics(view: KineticsView, unit: Unit) -> go.Figure:
         2,
         specs=[[{"colspan": 2}, None]] + [[{}, {}]] * (rows - 1),
         horizontal_spacing=0.09,
-        vertical_spacing=0.22 / rows,
+        vertical_spacing=0.3 / rows,
     )
     diffusion, time = view.diffusion / unit.size, view.time.astype(np.float32)
     colours = [[0, "rgba(47,127,198,0)"], [1, "rgba(47,127,198,1)"]]
@@ -281,7 +283,9 @@ def kinetics(view: KineticsView, unit: Unit) -> go.Figure:
                 legendgroup="law",
                 **place,
             )
-        figure.update_yaxes(title=trace.label, range=trace.limits, zeroline=False, **place)
+        figure.update_yaxes(
+            title=trace.label, range=trace.limits, zeroline=False, exponentformat="none", **place
+        )
     return _layout(
         figure.update_xaxes(title=view.time_label, title_standoff=4), 240 * rows, legend=True
     )

@@ -2,33 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from html import escape
+from pathlib import Path
 from typing import Literal
 
 import streamlit as st
 
 from palma_core.export.markup import html_table, printable
 
-_STYLE = """<style>
-.block-container {padding-top: 4.2rem; padding-left: 2.5rem; padding-right: 2.5rem}
-.palma {overflow-wrap: anywhere}
-.palma h2 {font-size: 1.5rem; font-weight: 600; margin: 0; padding: 0}
-.palma .quiet {opacity: .7; font-size: .875rem}
-.palma .notice {padding: .45rem .8rem; border-radius: .4rem; border-left: 4px solid; font-size: .9rem}
-.palma .error {border-color: #d94040; background: #d9404020}
-.palma .warning {border-color: #e0a020; background: #e0a02020}
-.palma .info {border-color: #3b82c4; background: #3b82c420}
-.palma table {border-collapse: collapse; width: 100%; font-size: .9rem; font-variant-numeric: tabular-nums}
-.palma td, .palma th {border-bottom: 1px solid #8884; padding: .3rem .6rem; text-align: left}
-.palma .line {display: grid; grid-template-columns: 5fr 2fr 2fr 3fr; gap: 1rem; align-items: center;
-  border-top: 1px solid #8884; padding-top: .4rem; font-size: .9rem}
-.palma .tag {padding: .05rem .45rem; margin-right: .25rem; border-radius: .6rem; font-size: .8rem;
-  background: #8883; display: inline-block}
-.palma .done {background: #2e9e5b40} .palma .failed {background: #d9404040} .palma .waiting {background: #e0a02040}
-</style>"""
-
 
 def add_style() -> None:
-    st.html(_STYLE)
+    st.html(Path(__file__).with_name("style.css"))
 
 
 def safe(text: str) -> str:
@@ -49,9 +32,12 @@ def quiet(*lines: str) -> None:
 
 
 def notice(message: str, kind: Literal["error", "warning", "info"] = "warning") -> None:
-    html(
-        f'<div class="notice {kind}" role="{"alert" if kind == "error" else "note"}">{safe(message)}</div>'
-    )
+    role = "alert" if kind == "error" else "note"
+    html(f'<div class="notice {kind}" role="{role}">{safe(message)}</div>')
+
+
+def tag(label: str, style: str = "") -> str:
+    return f'<span class="tag {safe(style)}">{safe(label)}</span>'
 
 
 def table(rows: Sequence[Mapping[str, str]]) -> None:

@@ -34,7 +34,7 @@ def process_experiment(
 
 @flow(name="palma-scan")
 def scan(folders: list[str], store: str, config: str | None = None) -> Any:
-    """Process whatever is new or changed under `folders`, and has been still for the settle time."""
+    """Process what is new or changed under `folders`, and is still for the settle time."""
     return _run(jobs_at_rest(list(map(Path, folders)), Store(Path(store)), _config(config)), store)
 
 

@@ -2,21 +2,23 @@
 
 import base64
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from prefect import Flow, Task, flow, tags, task, unmapped
+from prefect import Flow, Task, flow, tags, unmapped
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.exceptions import FailedRun
 from prefect.states import Failed, State
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
 from flows.processing import process
 from palma_core.errors import InputError
-from palma_core.export.markup import markdown_table, plain_markdown
+from palma_core.export.markup import markdown_table, plain_markdown, printable
 from palma_core.export.summary import region_rows
 from palma_core.pipeline.job import Job
 from palma_core.pipeline.runner import Progress, unwatched, usable_cores
@@ -30,7 +32,7 @@ T = TypeVar("T")
 @cache
 def _as_task(step: Callable[..., Any]) -> Task[..., Any]:
     # Without NO_CACHE, and `quote` below, Prefect would hash and walk every array.
-    return task(
+    return Task(
         step, name=step.__name__.replace("_", " "), cache_policy=NO_CACHE, persist_result=False
     )
 
@@ -70,14 +72,14 @@ def final_state(records: list[Record]) -> State[Any] | list[str]:
 
 def with_task_runner(chosen: Flow[..., T], dask_address: str | None) -> Flow[..., T]:
     if dask_address is None:
-        return chosen.with_options(task_runner=ThreadPoolTaskRunner(max_workers=usable_cores()))  # type: ignore[arg-type]
+        return chosen.with_options(task_runner=ThreadPoolTaskRunner(max_workers=usable_cores()))
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:
         raise InputError(
             "dask_address", "needs the Dask extra: pip install 'palma-dosy[dask]'."
         ) from None
-    return chosen.with_options(task_runner=DaskTaskRunner(address=dask_address))  # type: ignore[arg-type]
+    return chosen.with_options(task_runner=DaskTaskRunner(address=dask_address))
 
 
 def run_flow(
@@ -92,12 +94,9 @@ def run_flow(
         records.append(process_in_flow(job, store, progress))
         return final_state(records)
 
-    with tags(*labels):
-        state = with_task_runner(palma, job.config.service.dask_address)(
-            ascii(str(job.source))[1:-1], return_state=True
-        )
-    if not records:
-        state.result()  # raises what stopped the flow
+    # A folder's name may hold bytes that are not text, which JSON cannot carry.
+    with tags(*labels), suppress(FailedRun):
+        with_task_runner(palma, job.config.service.dask_address)(printable(str(job.source)))
     return records[0]
 
 
@@ -108,5 +107,8 @@ def _publish_artifacts(record: Record) -> None:
     picture = render(open_result(Path(record.result)), "png", dpi=90)
     address = "data:image/png;base64," + base64.b64encode(picture).decode()
     flags = "".join(f"\n- {plain_markdown(flag['message'])}" for flag in record.flags)
-    summary = f"# {plain_markdown(record.name)}\n\n![map]({address})\n\n{markdown_table(region_rows(record.regions))}\n{flags}"
+    summary = (
+        "# "
+        f"{plain_markdown(record.name)}\n\n![map]({address})\n\n{markdown_table(region_rows(record.regions))}\n{flags}"
+    )
     create_markdown_artifact(summary, key=f"summary-{record.id}")

@@ -97,7 +97,10 @@ def _outcome(job: Job, fingerprint: str, error: Exception) -> Record:
         )
     if not isinstance(error, InputError):
         log.debug("Unexpected error in %s", job.source, exc_info=error)
-        problem = f"could not be processed ({type(error).__name__}: {error}). Check that its files are intact; if so, please report this."
+        problem = (
+            f"could not be processed ({type(error).__name__}: {error}). Check that its files are "
+            "intact; if so, please report this."
+        )
         error = InputError(job.source, problem)
     return job.record(_status(job, error), fingerprint, str(error))
 

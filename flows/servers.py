@@ -98,7 +98,8 @@ def claim_port(host: str, port: int, flag: str) -> int:
     if not _is_loopback(host) and not os.environ.get(PASSWORD):
         raise InputError(
             f"--host {host}",
-            f"would let other machines in, so it needs a password. Set {PASSWORD} in the environment.",
+            f"would let other machines in, so it needs a password. Set {PASSWORD} in the "
+            "environment.",
         )
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -107,7 +108,8 @@ def claim_port(host: str, port: int, flag: str) -> int:
     except OSError as error:
         raise InputError(
             f"port {port} on {host}",
-            f"is already in use, or not ours to take ({os.strerror(error.errno or 0)}). Stop what uses it, or choose another with {flag}.",
+            f"is already in use, or not ours to take ({os.strerror(error.errno or 0)}). Stop what "
+            f"uses it, or choose another with {flag}.",
         ) from None
 
 

@@ -39,7 +39,8 @@ def _streamlit(*arguments: str) -> None:
     from streamlit.web.cli import main
 
     # A request from an unknown origin would make Streamlit ask an outside service for our address.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    for lookup in ("get_external_ip", "get_internal_ip"):
+        setattr(net_util, lookup, lambda: None)
     main(["run", *arguments], prog_name="streamlit")
 
 

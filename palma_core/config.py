@@ -1,4 +1,4 @@
-"""The TOML file: settings for all data, rules for some of it, probes, and the service's own keys."""
+"""The TOML file: settings for all data, rules for some of it, probes, and the service's keys."""
 
 import re
 import tomllib
@@ -88,7 +88,7 @@ class Config(Settings):
 
 
 def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
-    """`base` with the keys of `top`. Regions are replaced as a whole, and so are a method's options."""
+    """`base` with the keys of `top`. Regions, and another method's options, are replaced."""
     merged = dict(base)
     for table, values in top.items():
         below = {} if table == "regions" else base.get(table, {})

@@ -203,8 +203,10 @@ def _within(spectra: xr.DataArray, limits: Limits) -> tuple[np.ndarray, np.ndarr
 def _molar_mass(result: xr.Dataset) -> None:
     if "molar_mass" not in result.coords:
         text.notice(
-            "No mass law was set for this result. Add a [molar_mass] table to the config, with your "
-            "own power law, standards, the universal polymer calibration or SEGWE, and run `palma reprocess`.",
+            "No mass law was set for this result. Add a [molar_mass] table to the config, with "
+            "your "
+            "own power law, standards, the universal polymer calibration or SEGWE, and run "
+            "`palma reprocess`.",
             "info",
         )
         return
@@ -215,5 +217,6 @@ def _molar_mass(result: xr.Dataset) -> None:
     }
     plots.show(plots.distributions(curves, "Molar mass (g/mol)"))
     text.quiet(
-        "Mass-weighted. The inversion widens narrow peaks; Mn and Mw under Regions do not suffer from that."
+        "Mass-weighted. The inversion widens narrow peaks; Mn and Mw under Regions do not suffer "
+        "from that."
     )

@@ -77,13 +77,11 @@ def _listing(wanted: Callable[[Record], bool] | None) -> None:
         st.rerun()
     counts = Counter(record.status for record in records)
     alive = any(watchers(context.store()).values())
-    tags = "".join(
-        f'<span class="tag {name}">{counts[name]} {name}</span>'
-        for name in ("done", "waiting", "failed")
-    )
-    text.html(
-        f'{tags}<span class="tag {"done" * alive}">{"The watcher is running" if alive else "No watcher is running"}</span>'
-    )
+    tags = [text.tag(f"{counts[name]} {name}", name) for name in ("done", "waiting", "failed")]
+    tags += [
+        text.tag("The watcher is running", "done") if alive else text.tag("No watcher is running")
+    ]
+    text.html("".join(tags))
     if wanted is None:
         st.info(_EMPTY)
         return
@@ -104,13 +102,15 @@ def _listing(wanted: Callable[[Record], bool] | None) -> None:
 
 
 def _line(record: Record) -> str:
-    title = one_line(record.title, 120)
-    flags = "".join(
-        f'<span class="tag">{text.safe(flag["code"].replace("_", " "))}</span>'
-        for flag in record.flags
+    tags = [text.tag(record.status, record.status)] + [text.tag("series")] * (
+        record.kind == "series"
     )
-    kind = '<span class="tag">series</span>' * (record.kind == "series")
-    return f"""<div class="line">
-<div><b>{text.safe(record.name or record.id)}</b><div class="quiet">{text.safe(title or record.error or "")}</div></div>
-<div>{record.date:%Y-%m-%d %H:%M}</div><div>{text.safe(record.description.get("instrument") or "")}</div>
-<div><span class="tag {text.safe(record.status)}">{text.safe(record.status)}</span>{kind}{flags}</div></div>"""
+    tags += [text.tag(flag["code"].replace("_", " ")) for flag in record.flags]
+    below = record.error or one_line(record.title, 120)
+    cells = [
+        f'<b>{text.safe(record.name or record.id)}</b><div class="quiet">{text.safe(below)}</div>',
+        f"{record.date:%Y-%m-%d %H:%M}",
+        text.safe(record.description.get("instrument") or ""),
+        "".join(tags),
+    ]
+    return f'<div class="line"><div>{"</div><div>".join(cells)}</div></div>'

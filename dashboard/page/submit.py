@@ -17,7 +17,8 @@ from palma_core.settings import FAMILIES
 def show() -> None:
     text.heading(
         "Submit data",
-        "A zip of a Bruker, Varian or Spinsolve folder, or a table with a column of b and one for each ppm or peak.",
+        "A zip of a Bruker, Varian or Spinsolve folder, or a table with a column of b and one "
+        "for each ppm or peak.",
     )
     with st.form("submit"):
         upload = st.file_uploader("Zip or table")

@@ -122,7 +122,8 @@ def calibrate(
         )
         return
     complain(
-        f"Measured {found.measured:.4g} m²/s ± {found.relative_error:.1%}, where the standard has {expected:.4g}."
+        f"Measured {found.measured:.4g} m²/s ± {found.relative_error:.1%}, where the standard has "
+        f"{expected:.4g}."
     )
     complain(
         f"Kept in {config}:"
@@ -170,5 +171,6 @@ def schedule(
         fractions = plan_fractions(ppm_range(diffusion), given, max_gradient * shape_factor, steps)
     write_schedule(output, fractions, max_gradient * shape_factor, rounds, seed)
     say(
-        f"Wrote {steps * rounds} rows, from {fractions[0]:.1%} to {fractions[-1]:.1%}, to Difframp, difflist and gradients.txt in {output}."
+        f"Wrote {steps * rounds} rows, from {fractions[0]:.1%} to {fractions[-1]:.1%}, to "
+        f"Difframp, difflist and gradients.txt in {output}."
     )

@@ -32,7 +32,9 @@ UsePrefect = Annotated[
     bool | None,
     typer.Option(
         "--prefect/--no-prefect",
-        help="Go through Prefect, starting a server if need be. By default, only if one is running.",
+        help=(
+            "Go through Prefect, starting a server if need be. By default, only if one is running."
+        ),
     ),
 ]
 

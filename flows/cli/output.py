@@ -14,7 +14,10 @@ from palma_core.store.record import Record
 
 def complain(problem: object) -> None:
     if isinstance(problem, OSError) and problem.filename:
-        problem = f"{problem.filename}: {problem.strerror}. Check the path, its permissions and the free space."
+        problem = (
+            f"{problem.filename}: {problem.strerror}. Check the path, its permissions and the "
+            "free space."
+        )
     typer.echo(printable(str(problem)), err=True)
 
 

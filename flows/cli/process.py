@@ -81,7 +81,7 @@ def reprocess(
     as_json: AsJson = False,
     prefect: UsePrefect = None,
 ) -> None:
-    """Redo stored results as new versions: with the flags, on top of --config or their own settings."""
+    """Redo results as new versions. Flags go on top of --config, or of their own settings."""
     from flows.reprocess import job_to_redo
 
     chosen, opened = checked_config(config, overrides), Store(store)
@@ -123,5 +123,6 @@ def _attempt(dispatch: "Dispatcher", job: "Job") -> Record:
         return job.record(
             "failed",
             "",
-            f"{job.source}: could not be processed just now ({error}). Mend that, and run it again.",
+            f"{job.source}: could not be processed just now ({error}). Mend that, and run it "
+            "again.",
         )

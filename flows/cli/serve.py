@@ -136,6 +136,7 @@ def start_service(
     api_url = api_url or f"{servers[0].wait().url}/api"
     watcher = stack.enter_context(Child("watcher", arguments, {"PREFECT_API_URL": api_url}))
     say(
-        f"Dashboard: {servers[-1].wait().url}\nPrefect:   {api_url.removesuffix('/api')}\nStop with Ctrl-C."
+        f"Dashboard: {servers[-1].wait().url}\nPrefect:   {api_url.removesuffix('/api')}\nStop "
+        "with Ctrl-C."
     )
     return [*servers, watcher]

@@ -27,7 +27,10 @@ def simulate(
     kind: Annotated[
         Kind,
         typer.Option(
-            help="A mixture; or a degradation as one shuffled run, as a sequence of experiments, or with a single gradient in each."
+            help=(
+                "A mixture; or a degradation as one shuffled run, as a sequence of experiments, "
+                "or with a single gradient in each."
+            )
         ),
     ] = Kind.MIXTURE,
     rows: Annotated[

@@ -31,7 +31,8 @@ def check_folders(folders: Sequence[Path], store: Store) -> None:
         if store.root.is_relative_to(folder.resolve()):
             raise InputError(
                 store.root,
-                f"lies inside the watched folder {folder}, which is never written to. Choose a --store outside it.",
+                f"lies inside the watched folder {folder}, which is never written to. Choose a "
+                "--store outside it.",
             )
 
 

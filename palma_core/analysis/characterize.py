@@ -82,9 +82,9 @@ def estimate_statistics(
     estimate = Estimate.around(np.array([fit.statistics for fit in fits])[pick], error)
     chosen = np.array(names, dtype="U16")[best]
 
-    unfit = np.flatnonzero(rejected(problem, costs.min(axis=0))) if shape == "auto" else []
+    unfit = np.flatnonzero(shape == "auto" and _rejected(problem, costs.min(axis=0)))
     if len(unfit):
-        free = model_free(problem.take(np.asarray(unfit)), nu)
+        free = model_free(problem.take(unfit), nu)
         estimate.value[unfit], estimate.low[unfit], estimate.high[unfit] = (
             free.value,
             free.low,
@@ -94,7 +94,7 @@ def estimate_statistics(
     return estimate, chosen
 
 
-def rejected(problem: Problem, cost: Floats) -> Mask:
+def _rejected(problem: Problem, cost: Floats) -> Mask:
     """Whether the best of all distributions fits significantly better than `cost`."""
     amplitudes, least = problem.best_fit
     used = np.count_nonzero(amplitudes, axis=1)

@@ -26,6 +26,7 @@ class Decays:
     grid: Floats
     values: Floats  # (rows, decays)
     noise: Floats | None  # (rows, 1 or decays)
+    baseline: Floats | None = None  # (decays,) the area that an error of the baseline may add
 
     def __len__(self) -> int:
         return self.values.shape[1]
@@ -33,7 +34,12 @@ class Decays:
     def take(self, chosen: Integers | slice | list[int]) -> Self:
         own_noise = self.noise is not None and self.noise.shape[1] > 1
         noise = self.noise[:, chosen] if own_noise and self.noise is not None else self.noise
-        return replace(self, values=self.values[:, chosen], noise=noise)
+        return replace(
+            self,
+            values=self.values[:, chosen],
+            noise=noise,
+            baseline=None if self.baseline is None else self.baseline[chosen],
+        )
 
     def posed(self) -> Problem:
         b, series = self.attenuation.b, self.attenuation.nonuniformity
@@ -68,18 +74,23 @@ def integrate(
 ) -> tuple[Decays, Floats]:
     """The regions' decays, each made positive, and the sign that this took."""
     values = np.empty((len(spectra.rows), len(regions)))
-    noise = []
+    points = np.empty(len(regions), dtype=int)
     for index, (name, limits) in enumerate(regions.items()):
         inside = within(spectra.ppm, [limits]) & ~within(spectra.ppm, spectra.excluded)
         if not inside.any():
             raise InputError(
                 source,
-                f"the region {name!r}, {limits[0]:g} to {limits[1]:g} ppm, holds no points that are "
-                f"not excluded. The data run from {spectra.ppm[0]:.2f} to {spectra.ppm[-1]:.2f} ppm: "
+                f"the region {name!r}, {limits[0]:g} to {limits[1]:g} ppm, holds no points that "
+                "are "
+                f"not excluded. The data run from {spectra.ppm[0]:.2f} to {spectra.ppm[-1]:.2f} "
+                "ppm: "
                 "give limits within them.",
             )
         values[:, index] = spectra.values[:, inside].sum(axis=1, dtype=float)
-        noise.append(spectra.noise_of(int(inside.sum())))
+        points[index] = inside.sum()
     sign = np.where(np.exp(-10 * attenuation.b / attenuation.b.max()) @ values < 0, -1.0, 1.0)
-    known = [level for level in noise if level is not None]
-    return Decays(attenuation, grid, values * sign, np.hstack(known) if known else None), sign
+    levels = [level for count in points if (level := spectra.noise_of(int(count))) is not None]
+    baseline = spectra.noise.baseline * points if spectra.noise else None
+    return Decays(
+        attenuation, grid, values * sign, np.hstack(levels) if levels else None, baseline
+    ), sign

@@ -89,7 +89,8 @@ def mass_law(
             )
         return Segwe(kelvin, given.viscosity, given.solvent_mass)
     if given.standards:
-        slope, offset = np.polyfit(*np.log(given.standards).T, 1)
+        log_mass, log_diffusion = np.log(given.standards).T
+        slope, offset = np.polyfit(log_mass, log_diffusion, 1)
         if not 0.1 < -slope < 2:
             raise InputError(
                 source,

@@ -23,7 +23,8 @@ _UNIFORM_GRADIENT_WIDTH = 0.15  # in log10 D: what a common probe's uneven gradi
 _MESSAGES = {
     "low_signal": "The signal of {} is under 20 times its noise, so D is rough and the width "
     "means little. Acquire more scans.",
-    "no_decay": "The signal of {} does not decay, so its D is an upper limit. Check that the gradient "
+    "no_decay": "The signal of {} does not decay, so its D is an upper limit. Check that the "
+    "gradient "
     "amplifier is on, or lengthen δ or Δ greatly.",
     "too_little_attenuation": "More than 30 % of the signal of {} is left in the strongest row, "
     "so a slow part could hide. Lengthen δ or Δ until about 5 % is left.",
@@ -32,7 +33,8 @@ _MESSAGES = {
     "convection": "The signal of {} falls faster than an exponential, which diffusion cannot do. "
     "The sample probably convects, and D is too high. Use a double stimulated echo, a narrower "
     "tube or a shorter Δ.",
-    "outlying_row": "The decay of {} has an outlier in row {rows}. Leave it out with --exclude-rows, "
+    "outlying_row": "The decay of {} has an outlier in row {rows}. Leave it out with "
+    "--exclude-rows, "
     "and if it is the first, add dummy scans.",
     "misfit": "The decay of {} scatters far more than its noise, and no distribution can follow "
     "it. Check the lock, the temperature and the relaxation delay, and do not spin the sample.",
@@ -58,7 +60,8 @@ def instrument_flags(experiment: Experiment) -> list[Flag]:
     kelvin = experiment.description.temperature
     if kelvin is not None and not PLAUSIBLE_KELVIN[0] <= kelvin <= PLAUSIBLE_KELVIN[1]:
         message = (
-            f"The recorded temperature, {kelvin:g} K, is implausible, and D changes by 2 to 3 % for "
+            f"The recorded temperature, {kelvin:g} K, is implausible, and D changes by 2 to 3 % "
+            "for "
             "each kelvin. Check that the temperature unit is on and reports in kelvin."
         )
         flags.append(Flag(code="implausible_temperature", message=message))
@@ -138,7 +141,7 @@ def warn_of_artefacts(
 
 
 def _without_outlier(problem: Problem) -> tuple[Integers, Problem]:
-    """The one row of each decay that the others cannot explain, or −1; and the decays without it."""
+    """The row of each decay that the others cannot explain, or −1; and the decays without it."""
     b = np.unique(problem.attenuation.b)
     # A component that only the first rows see would explain away an error in them.
     slow = problem.diffusion[problem.diffusion * b[min(3, len(b) - 1)] <= 3]

@@ -49,11 +49,15 @@ class Interpretation:
         return estimate.reported(scale) | (self.law.averages(estimate) if self.law else {})
 
 
-def mono_exponential(problem: Problem) -> tuple[dict[str, Floats], Mask]:
+def mono_exponential(
+    problem: Problem, baseline: Floats | None = None
+) -> tuple[dict[str, Floats], Mask]:
     """D with its 95 % limits, and which decays stand out from their noise at all."""
     fit = fit_exponentials(problem)
     diffusion = fit.diffusion[:, 0]
     reach = fit.relative_error[:, 0].clip(max=1e6) * coverage_factor(problem.rows - 2)
+    if baseline is not None:  # it decays in its own way, and so moves D by about its share
+        reach = np.hypot(reach, 2 * baseline / problem.scale)
     explained = ((problem.decays * problem.weights) ** 2).sum(axis=1) - fit.cost
     thermal = problem.noise if problem.stated_noise is None else problem.stated_noise
     detected = explained > (_DETECTED * thermal) ** 2
@@ -67,7 +71,7 @@ def describe_regions(
 ) -> xr.Dataset:
     """One entry along `region` for each. Numbers are NaN where a region holds no signal."""
     names, problem = list(regions), decays.posed()
-    mono, detected = mono_exponential(problem)
+    mono, detected = mono_exponential(problem, decays.baseline)
     estimate, shape = estimate_statistics(problem, reading.nu, settings.analysis.shape)
     law = reading.law
     if law and settings.analysis.reference and settings.analysis.reference_diffusion:

@@ -1,6 +1,7 @@
 """Figures fit for a paper. Matplotlib draws them without a browser or a display."""
 
 import io
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,7 +21,7 @@ _MOST_REGIONS = 4
 def render(result: xr.Dataset, file_format: str, unit: Unit = D_UNITS[0], dpi: int = 300) -> bytes:
     """The map of an experiment or the kinetics of a series, as png, svg or pdf."""
     picture = io.BytesIO()
-    style = {
+    style: Any = {
         "font.size": 9,
         "pdf.fonttype": 42,
         "svg.fonttype": "none",

@@ -13,9 +13,13 @@ from palma_core.export.markup import html_table, printable
 from palma_core.export.summary import dispersity_notes, provenance_facts, region_rows
 from palma_core.inversion.methods import METHODS
 
-_STYLE = """body{font:15px/1.5 system-ui,sans-serif;max-width:60rem;margin:2rem auto;padding:0 1rem;color:#222}
-img{max-width:100%}table{border-collapse:collapse}td,th{border-bottom:1px solid #ddd;padding:.25rem .7rem;
-text-align:left;overflow-wrap:anywhere}.note{color:#555;font-size:.9em}"""
+_STYLE = """
+body {font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem}
+img {max-width: 100%}
+table {border-collapse: collapse}
+td, th {border-bottom: 1px solid #ddd; padding: .25rem .7rem; text-align: left}
+.note {color: #555; font-size: .9em}
+"""
 _MASS_LAWS = {
     "power": ("a power law D = K·M^−ν", None),
     "universal": ("the universal polymer calibration", "Tooley et al., ACS Polym. Au (2024)."),
@@ -61,19 +65,23 @@ def _methods(result: xr.Dataset) -> tuple[str, list[str]]:
     )
     citations = [method.citation]
     sentences = [
-        f"The data, {len(b)} rows with b from {b.min():.3g} to {b.max():.3g} s/m², were processed with palma-dosy {attributes['software_version']}."
+        f"The data, {len(b)} rows with b from {b.min():.3g} to {b.max():.3g} s/m², were processed "
+        f"with palma-dosy {attributes['software_version']}."
     ]
     if "phase0" in steps:
         aligned = ", matched from row to row in phase, position and width" * bool(steps["aligned"])
         sentences.append(
-            f"The FIDs were given {steps['line_broadening']:.2g} Hz of line broadening, transformed, phased{aligned}."
+            f"The FIDs were given {steps['line_broadening']:.2g} Hz of line broadening, "
+            f"transformed, phased{aligned}."
         )
     if steps.get("baseline_degree") is not None:
         sentences.append(
-            f"A baseline of degree {steps['baseline_degree']} was fitted on points that all rows share."
+            f"A baseline of degree {steps['baseline_degree']} was fitted on points that all rows "
+            "share."
         )
     sentences.append(
-        f"Decays were inverted by {method.title} [1]{f' ({options})' * bool(options)}, on {len(grid)} logarithmic "
+        f"Decays were inverted by {method.title} [1]{f' ({options})' * bool(options)}, on "
+        f"{len(grid)} logarithmic "
         f"points from {grid[0]:.2g} to {grid[-1]:.2g} m²/s."
     )
     if attributes["kind"] == "series":
@@ -87,11 +95,13 @@ def _methods(result: xr.Dataset) -> tuple[str, list[str]]:
             else f"in a moving frame of {size} rows"
         )
         sentences.append(
-            f"Intensity, mean and width of log D were fitted {how}, and then to a rate law of order {kinetics['order']}, with intervals that allow for correlated errors."
+            f"Intensity, mean and width of log D were fitted {how}, and then to a rate law of "
+            f"order {kinetics['order']}, with intervals that allow for correlated errors."
         )
     else:
         sentences.append(
-            "D is the mono-exponential fit of each region's integral; width and dispersity come from the shape that the table names."
+            "D is the mono-exponential fit of each region's integral; width and dispersity come "
+            "from the shape that the table names."
         )
     sentences.append(f"Dispersity assumes D ∝ M^−ν with ν = {attributes['nu']:.3g}.")
     if "molar_mass" in result.coords:

@@ -84,13 +84,18 @@ def region_rows(regions: Sequence[Region], unit: Unit = D_UNITS[0]) -> list[dict
     return [
         {
             "Region": region["name"],
-            "ppm": "{:.2f} to {:.2f}".format(*region["ppm"]),
+            "ppm": _ppm_range(*region["ppm"]),
             f"D ({unit.label})": with_interval(region["D"], region["D_interval"], unit.size),
             **{labels[name]: _of(region, name) for name in present},
             "Shape": region["shape"] or NOTHING,
         }
         for region in regions
     ]
+
+
+def _ppm_range(low: float, high: float) -> str:
+    decimals = 2 if high - low > 0.03 else 3
+    return f"{low:.{decimals}f} to {high:.{decimals}f}" if high - low > 0.002 else f"{low:.4f}"
 
 
 def _of(region: Region, name: str) -> str:
@@ -125,7 +130,8 @@ def facts(attributes: Mapping[str, Any]) -> dict[str, str]:
     description = attributes["description"]
     labels = {
         "format": "Format", "title": "Title", "instrument": "Instrument", "probe": "Probe",
-        "nucleus": "Nucleus", "pulse_program": "Pulse program", "solvent": "Solvent", "scans": "Scans",
+        "nucleus": "Nucleus", "pulse_program": "Pulse program", "solvent": "Solvent",
+        "scans": "Scans",
     }  # fmt: skip
     known = {"Source": attributes["source"]} | {
         label: description[key] for key, label in labels.items()

@@ -68,7 +68,7 @@ def minimise(
         pending = pending[-row_dot(gradient, step) > 1e-7 * cost + 1e-26]
         if not len(pending):
             break
-    converged = np.isfinite(residual).all(axis=1)
+    converged = np.isfinite(row_dot(residual, residual))
     converged[pending] = False
     return Optimum(values, residual, jacobian, converged)
 

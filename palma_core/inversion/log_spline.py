@@ -1,4 +1,4 @@
-"""The shapes that `smooth` considers: a few skewed peaks in ln D, times the exponential of a spline.
+"""The shapes that `smooth` considers: a few skewed peaks in ln D, times exp(a spline).
 
     x(u) = Σ aₖ·exp(f((u − μₖ)/σₖ, qₖ)) · exp(Σ cⱼ·Bⱼ(u)),    f(z, q) = (1 + q·z − exp(q·z))/q²
 
@@ -64,7 +64,7 @@ class _Peaks(NamedTuple):
 
 @dataclass(frozen=True)
 class Shapes:
-    """A batch of priors. Parameters run ln a, μ, ln σ, q (each for all peaks), then the spline's."""
+    """A batch of priors. Parameters: ln a, μ, ln σ, q (each for all peaks), then the spline's."""
 
     grid: Floats  # ln D, evenly spaced
     mean: Floats  # (n, parameters)

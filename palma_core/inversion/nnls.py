@@ -94,4 +94,4 @@ def _advance(weights: Floats, trial: Floats, used: Mask) -> tuple[Floats, Mask, 
     nearest = reach.min(axis=0)
     moved = weights + np.minimum(nearest, 1.0) * (trial - weights)
     moved[blocking & (reach <= nearest)] = 0.0
-    return moved, ~blocking.any(axis=0), nearest == 0
+    return moved, np.isinf(nearest), nearest == 0

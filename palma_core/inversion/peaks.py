@@ -26,7 +26,10 @@ def find_peaks(problem: Problem, position: Floats) -> Peaks:
     values = problem.decays * problem.scale[:, None]
     height = values[:, : max(values.shape[1] // 4, 1)].mean(axis=1).clip(min=1e-300)
     if len(problem) <= _MOST_PEAKS:
-        spans, extent = [(n, n + 1) for n in np.flatnonzero(height >= _WEAKEST * height.max())], 0.0
+        spans, extent = (
+            [(n, n + 1) for n in range(len(height)) if height[n] >= _WEAKEST * height.max()],
+            0.0,
+        )
     else:
         spans, extent = _cores(height, position), float(np.ptp(position))
     sums = np.array([values[start:stop].sum(axis=0) for start, stop in spans])
@@ -54,7 +57,7 @@ def _cores(height: Floats, position: Floats) -> list[tuple[int, int]]:
     )
     apart = np.diff(position) > 2.5 * np.median(np.diff(position))
     taken = np.zeros(len(height), dtype=bool)
-    spans = []
+    spans: list[tuple[int, int]] = []
     for top in summits[np.argsort(-height[summits], kind="stable")]:
         if taken[top] or len(spans) == _MOST_PEAKS:
             continue

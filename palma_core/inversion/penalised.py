@@ -1,4 +1,4 @@
-"""Minimises ‖H·x − y‖²/2 + (τ/p)·Σ xᵖ over x ≥ 0, for 1 < p ≤ 2, exactly and for many decays at once.
+"""Minimises ‖H·x − y‖²/2 + (τ/p)·Σ xᵖ over x ≥ 0, for 1 < p ≤ 2, for many decays at once.
 
 The minimiser is x = max(Hᵀv, 0)^(1/(p − 1)), with τ·v the residual, where v minimises the convex
 

@@ -65,7 +65,7 @@ def solve(problem: Problem, _: Options) -> Solution:
         mean[members] = found.estimate @ rebin
         low[members], high[members] = found.quantiles(found.draws @ rebin, (0.025, 0.975))
     band = {"distribution_low": np.minimum(low, mean), "distribution_high": np.maximum(high, mean)}
-    return Solution(mean, np.isfinite(mean).all(axis=1), intensities=band)
+    return Solution(mean, np.isfinite(mean.sum(axis=1)), intensities=band)
 
 
 def posteriors(problem: Problem) -> Iterator[tuple[Integers, Posterior]]:

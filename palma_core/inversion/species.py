@@ -45,7 +45,7 @@ def solve(problem: Problem, _: Options) -> Solution:
     found = find_species(problem, np.arange(len(problem), dtype=float))
     every = np.ones((len(problem), 1))
     lines = gaussian_lines(problem.diffusion, found.diffusion, found.reach / 2)
-    limits = {"D_low": np.exp(-found.reach), "D": 1.0, "D_high": np.exp(found.reach)}
+    limits = {"D_low": np.exp(-found.reach), "D": np.ones(1), "D_high": np.exp(found.reach)}
     return Solution(
         found.amplitudes @ lines,
         np.ones(len(problem), dtype=bool),
@@ -185,7 +185,7 @@ def _pooled(
 def _hidden_pair(
     columns: Problem, curve: Floats, parameters: Floats
 ) -> list[tuple[float, float, Floats]]:
-    """Two species with no line of their own pass for one broad one, but their mix varies by column."""
+    """Two species that always overlap pass for one broad one, but their mix varies by column."""
     values = columns.decays * columns.scale[:, None] / columns.scale.max(initial=1e-300)
     _, size, patterns = np.linalg.svd(values, full_matrices=False)
     if len(size) < 2:

@@ -50,7 +50,7 @@ class Estimate:
 
     def reported(self, scale: Floats | float = 1.0) -> dict[str, Floats]:
         """In the units that users see: each name, and `<name>_low` and `<name>_high`."""
-        named = {}
+        named: dict[str, Floats] = {}
         for suffix, values in (("", self.value), ("_low", self.low), ("_high", self.high)):
             named |= {
                 f"log10_D{suffix}": values[:, MEAN] / LN10,

@@ -1,4 +1,4 @@
-"""What the data say about one quantity's course in time, in the form that rate laws are fitted to."""
+"""What the data say of one quantity's course in time, in the form that rate laws are fitted to."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -16,7 +16,7 @@ Matrix = Any  # dense or sparse
 class Evidence:
     """observed = view @ course(time) + spread @ (independent standard normal numbers).
 
-    Overlapping frames share rows, and `spread` carries that: each of its columns is one row's noise.
+    Overlapping frames share rows, and `spread` carries that: each column is one row's noise.
     """
 
     time: Floats

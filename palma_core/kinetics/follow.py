@@ -95,7 +95,7 @@ def follow_regions(
             course = follow_frames(
                 decay, frames, reading.nu, choose_shape(decay, frames, reading.nu, analysis.shape)
             )
-        shift = np.zeros(len(course.time))
+        shift: Floats = np.zeros(len(course.time))
         if viscosity and name != analysis.reference:
             course, shift = viscosity.removed_from(course), viscosity.at(course.time)[0]
         with np.errstate(all="ignore"):
@@ -159,7 +159,8 @@ def series_flags(
         "gap": pauses.max()
         > max(1.5 * np.sort(pauses)[-max(len(pauses) // (2 * lag), 2)], 0.5 * usual)
         and (
-            f"No rows were acquired for {pauses.max() / 60:.0f} min after {time[pauses.argmax()] / 60:.0f} min. "
+            f"No rows were acquired for {pauses.max() / 60:.0f} min after "
+            f"{time[pauses.argmax()] / 60:.0f} min. "
             "Every row keeps its true time, and frames that the gap would stretch were left out."
         ),
         "poor_rate_law": bool(poor)

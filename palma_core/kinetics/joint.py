@@ -195,7 +195,7 @@ def joint_course(fit: JointFit) -> tuple[Course, Floats]:
 
 
 def _evidence(fit: JointFit, quantity: int) -> Evidence:
-    """What the rows say about one spline without its own smoothing, which would slow a fast start."""
+    """What the rows say of one spline without its smoothing, which would slow a fast start."""
     knots = fit.basis.shape[1]
     own = np.arange(3 * knots) // knots == quantity
     cross = fit.normal[own][:, ~own]

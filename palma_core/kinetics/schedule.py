@@ -31,7 +31,7 @@ def shuffled(values: Floats, rounds: int, seed: int) -> Floats:
 def plan_fractions(
     diffusion: tuple[float, float], given: ReadSettings, full_scale: float, steps: int
 ) -> Floats:
-    """Rising fractions of `full_scale`, the gradient at 100 % in G/cm with its shape factor in it."""
+    """Rising fractions of `full_scale`, the gradient at 100 % in G/cm, shape factor included."""
     slowest, fastest = sorted(diffusion)
     if not 1e-16 < slowest <= fastest < 1e-3:
         raise InputError("--diffusion", "must be in m²/s, as in 5e-11:5e-10.")
@@ -54,7 +54,7 @@ def plan_fractions(
 def write_schedule(
     folder: Path, fractions: Floats, full_scale: float, rounds: int, seed: int
 ) -> None:
-    """Difframp for TopSpin's pulse program, difflist for the analysis, and per cents for scripts."""
+    """Difframp for TopSpin's pulse program, difflist for analysis, and per cents for scripts."""
     ramp = shuffled(fractions, rounds, seed).round(6)
     header = {
         "TITLE": "Shuffled diffusion ramp",

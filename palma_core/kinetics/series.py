@@ -117,6 +117,7 @@ def _gain_flags(members: list[Experiment]) -> list[Flag]:
         return []
     message = (
         "The receiver gain changes within the series. Intensities were divided by it, but real "
-        "receivers are not quite linear, so a small step may remain. Fix the gain for a whole series."
+        "receivers are not quite linear, so a small step may remain. Fix the gain for a whole "
+        "series."
     )
     return [Flag(code="gain_changed", message=message)]

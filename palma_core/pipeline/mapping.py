@@ -49,7 +49,7 @@ def summarise(given: Input, prepared: Prepared) -> xr.Dataset:
 
 
 def invert_map(prepared: Prepared, columns: Decays, runner: Runner) -> dict[str, xr.Variable]:
-    """`distribution` on the whole ppm axis, zero where there is no signal, and how each column fared."""
+    """`distribution` on the whole ppm axis, zero without signal, and how each column fared."""
     settings, chosen = prepared.settings.inversion, prepared.spectra.columns
     solved = runner.map(invert_chunk, in_chunks(columns, settings), settings)
     blanks = {"converged": np.False_, "chi2": np.float32("nan")}

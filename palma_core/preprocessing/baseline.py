@@ -29,7 +29,7 @@ class Baseline:
     @classmethod
     def on(cls, mask: Mask, degree: int | None) -> Self:
         """Without a `degree`, the highest one that the gaps in `mask` leave well determined."""
-        terms = min((_DEGREE if degree is None else degree) + 1, np.count_nonzero(mask))
+        terms = min((_DEGREE if degree is None else degree) + 1, int(mask.sum()))
         if not terms:
             return cls(mask, np.zeros((len(mask), 0)))
         polynomials = legvander(np.linspace(-1, 1, len(mask)), terms - 1)
@@ -77,6 +77,14 @@ def signal_free(spectrum: Floats, noise: Noise, occupied: Mask) -> Mask:
             break
         kept = remaining
     return np.repeat(kept, counts)
+
+
+def straying(spectrum: Floats, empty: Mask, noise: Noise) -> float:
+    """The root mean square of what is left of the baseline, noise apart."""
+    points = spectrum[empty]
+    size = max(len(points) // 24, 1)
+    means = points[: len(points) // size * size].reshape(-1, size).mean(axis=1)
+    return float(np.sqrt(max((means**2).mean() - (2 * noise.of_sum(size) / size) ** 2, 0)))
 
 
 def _runs_with(runs: Mask, seeds: Mask) -> Mask:

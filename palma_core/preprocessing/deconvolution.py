@@ -1,4 +1,4 @@
-"""Reference deconvolution: gives a singlet the same ideal shape in every row, and with it all lines.
+"""Reference deconvolution: gives a singlet, and with it all lines, one shape in every row.
 
 Morris, Barjat and Horne, Prog. NMR Spectrosc. 31, 197 (1997).
 """
@@ -44,7 +44,7 @@ class Deconvolution:
         area = singlet.sum(axis=1, keepdims=True)
         if (np.abs(area) < _USABLE * self.noise).any():
             raise WeakReferenceError
-        actual = np.fft.ifft(singlet) * singlet.shape[1] / area
+        actual = np.fft.ifft(singlet) * len(self.inside) / area
         damping = (self.noise / area) ** 2  # no dividing by what is only noise
         factor = self.ideal * actual.conj() * (1 + damping) / (np.abs(actual) ** 2 + damping)
         return np.fft.fft(np.fft.ifft(spectra) * factor)

@@ -164,7 +164,7 @@ def _treat(group: Group, raw: Complexes, shared: Complexes) -> Complexes:
 def _jitter(distortion: Floats, integral: Floats) -> Floats:
     """A mixture's shape follows its attenuation smoothly. What does not is the instrument's."""
     known = np.isfinite(distortion[:, 0])
-    terms = min(4, np.count_nonzero(known) // 3 + 1)
+    terms = min(4, int(known.sum()) // 3 + 1)
     smooth = np.vander(integral / np.abs(integral).max(), terms)
     trend = smooth @ np.linalg.lstsq(smooth[known], distortion[known])[0]
     return distortion - trend

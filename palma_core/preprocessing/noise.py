@@ -17,6 +17,7 @@ _QUIET = 0.3  # the quantile of stretches that is taken to hold nothing but nois
 class Noise:
     level: float  # the standard deviation of one real point
     correlation: float = 1.0  # how many neighbouring points share their noise
+    baseline: float = 0.0  # how far the baseline of the strongest row strays, beyond its noise
 
     def of_sum(self, points: int) -> float:
         return self.level * float(np.sqrt(points * min(self.correlation, points)))

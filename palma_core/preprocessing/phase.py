@@ -57,8 +57,9 @@ def find_phase(
     # The root keeps one huge solvent line from outvoting all the others.
     if np.sqrt(area) @ np.cos(phase - offset - slope * position) < 0:
         offset += np.pi
-    found = -np.degrees([offset, slope])
-    found += _polish(spectrum * phase_factors(*found, size), lines, first_order is None)
+    found: Floats = -np.degrees(np.array([offset, slope]))
+    phased = np.multiply(spectrum, phase_factors(found[0], found[1], size))
+    found = found + _polish(phased, lines, first_order is None)
     return float(_wrapped(found[0], 360)), float(found[1])
 
 
@@ -69,7 +70,7 @@ def _polish(phased: Complexes, lines: list[Line], free_slope: bool) -> Floats:
     for start, stop in around(lines, 24, 2, size):
         far[start:stop] = False
     step = max(size // 1024, 1)
-    whole = far[: size // step * step].reshape(-1, step).all(axis=1)
+    whole = far[: size // step * step].reshape(-1, step).min(axis=1)
     if whole.mean() < 0.3:
         return np.zeros(2)
     tails = phased[: size // step * step].reshape(-1, step).mean(axis=1)[whole]

@@ -7,7 +7,7 @@ import numpy as np
 
 from palma_core.arrays import Complexes, Floats, Integers, Mask
 from palma_core.errors import InputError
-from palma_core.preprocessing.baseline import Baseline, interior, signal_free
+from palma_core.preprocessing.baseline import Baseline, interior, signal_free, straying
 from palma_core.preprocessing.correction import Correction, referenced, row_weights
 from palma_core.preprocessing.lines import Line, around, find_lines, innermost
 from palma_core.preprocessing.noise import Noise
@@ -131,7 +131,7 @@ def _flatten(
         ppm=ppm,
         values=values,
         rows=rows,
-        noise=noise,
+        noise=replace(noise, baseline=straying(first, empty, noise)),
         overview=overview,
         columns=visible & interior(len(ppm)) & _allowed(ppm, settings),
         excluded=settings.exclude,
@@ -155,7 +155,7 @@ def _row_noise(values: Floats, empty: Mask, sample: Integers) -> Floats | None:
 def _covered(
     lines: list[Line], widths: float, size: int, standing_in: Floats | None = None
 ) -> Mask:
-    """The points near a line; with `standing_in`, only near those that are peaks of that spectrum."""
+    """The points near a line; with `standing_in`, only near those that are peaks in it."""
     if standing_in is not None:
         lines = [line for line in lines if abs(standing_in[line.centre]) > line.height]
     covered = np.zeros(size, dtype=bool)

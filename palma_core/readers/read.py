@@ -64,7 +64,7 @@ def open_experiment(path: Path, given: ReadSettings, as_member: bool = False) ->
 
 
 def describe(path: Path) -> Description:
-    """The little that rules are matched on, also of data that cannot be read without those rules."""
+    """What rules are matched on, also of data that cannot be read without those rules."""
     description: Description = _visit(path, lambda reader, local: reader.describe(local))[0]
     return description
 

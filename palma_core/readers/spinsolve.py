@@ -72,7 +72,8 @@ def read(folder: Path, given: ReadSettings) -> Experiment:
     if len(gradient) != planned:
         raise UnfinishedError(
             listing,
-            f"has {len(gradient)} gradients but data.2d holds {planned} rows. Supply the full list with --gradients FILE.",
+            f"has {len(gradient)} gradients but data.2d holds {planned} rows. Supply the full "
+            "list with --gradients FILE.",
         )
     rows = planned
     while rows and not signal.load(np.array([rows - 1])).any():

@@ -21,7 +21,7 @@ from palma_core.text import parse_number, read_optional, read_text
 
 _FILE_HEADER, _BLOCK_HEADER = struct.Struct(">6i2hi"), 28
 _DAC_LIMIT = 32767
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec"  # strptime would go by the locale
 
 
 class Procpar(ParameterFile):
@@ -139,7 +139,9 @@ def _b_values(
     if time_cubed > 0 and procpar.number("dosygamma", default=0) and not by_hand:
         derivation = {
             "Gradients from": origin,
-            "b": f"(dosygamma·G)²·dosytimecubed, as VnmrJ has it; dosytimecubed = {time_cubed:g} s³",
+            "b": (
+                f"(dosygamma·G)²·dosytimecubed, as VnmrJ has it; dosytimecubed = {time_cubed:g} s³"
+            ),
         }
         return (procpar.number("dosygamma") * gradient) ** 2 * time_cubed, gradient, derivation
     timing = given_timing(
@@ -232,18 +234,14 @@ def _row_times(procpar: Procpar, log: str, rows: int) -> Floats | None:
     if not started or not ended or ended <= started or procpar.text("il") == "y":
         return None
     firsts = re.findall(
-        r"^\w+ (\w+) +(\d+) (\d+):(\d+):(\d+) (\d{4}): BS 1 completed", log, re.MULTILINE
+        r"^\w+ (\w+) +(\d+) (\d\d):(\d\d):(\d\d) (\d{4}): BS 1 completed", log, re.M
     )
+    stamps = [
+        _stamp(f"{year}{_MONTHS.find(month) // 4 + 1:02}{day:0>2}T{''.join(clock)}")
+        for month, day, *clock, year in firsts
+    ]
     duration = (ended - started).total_seconds()
-    try:
-        edges = [
-            (
-                datetime(int(year), _MONTHS.index(month.lower()) + 1, *map(int, rest)) - started
-            ).total_seconds()  # type: ignore[arg-type]
-            for month, *rest, year in firsts
-        ]
-    except (ValueError, OverflowError):
-        edges = []
+    edges = [(stamp - started).total_seconds() for stamp in stamps if stamp]
     limits = (
         np.array([*edges, duration]) if len(edges) == rows else np.linspace(0, duration, rows + 1)
     )

@@ -50,5 +50,5 @@ def multiplet(
     """Pascal's pattern for so many coupled neighbours."""
     heights = np.polynomial.polynomial.polypow([0.5, 0.5], neighbours)
     return tuple(
-        Line(ppm + spacing * (n - neighbours / 2), area * h) for n, h in enumerate(heights)
+        Line(ppm + spacing * (n - neighbours / 2), area * h) for n, h in enumerate(heights.tolist())
     )

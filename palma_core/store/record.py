@@ -55,7 +55,9 @@ class Record:
     @property
     def date(self) -> datetime:
         """When it was acquired, or else when it was processed."""
-        return datetime.fromisoformat(self.description.get("started") or self.updated).astimezone()
+        started = self.description.get("started")
+        date = datetime.fromisoformat(started or self.updated)
+        return date if started and date.tzinfo else date.astimezone()
 
     def public(self) -> dict[str, Any]:
         private = ("fingerprint", "former_ids")

@@ -44,7 +44,8 @@ class RawFile:
         if not file.is_file():
             raise UnfinishedError(
                 file.parent,
-                f"has parameters but no {file.name} file. Acquire the experiment, or copy the whole folder.",
+                f"has parameters but no {file.name} file. Acquire the experiment, or copy the "
+                "whole folder.",
             )
         size = checked_size(file, MAX_DATA_BYTES)
         if size == 0:

@@ -104,7 +104,8 @@ def _processed_rows(
     if filled > listed or (filled < listed and not audit.stopped):
         raise InputError(
             folder,
-            f"{schedule.origin} has {listed} gradients but 2rr holds {filled} rows. Process it with "
+            f"{schedule.origin} has {listed} gradients but 2rr holds {filled} rows. Process it "
+            "with "
             "`xf2` alone and SI of F1 no smaller than TD, or leave out --processed.",
         )
     return filled, [stopped_run(filled, listed)] if filled < listed else []
@@ -125,7 +126,7 @@ def _require_two_dimensions(folder: Path, acqus: Parameters) -> None:
 def _acquired_rows(
     folder: Path, raw: RawFile, schedule: Schedule, audit: Audit
 ) -> tuple[int, list[Flag]]:
-    """How many rows hold data. A file's size proves nothing: TopSpin makes it whole at the start."""
+    """How many rows hold data. The size proves nothing: TopSpin makes the file whole at once."""
     status, plan = Parameters(folder / "acqu2s"), Parameters.optional(folder / "acqu2")
     declared = status.integer("TD")
     check_shape(status.file, declared, raw.points)

@@ -41,7 +41,7 @@ def read(file: Path, given: ReadSettings) -> Experiment:
     above, headings, body = _parts(file, read_lines(file))
     values = _numbers(file, body, len(headings))
     special: dict[Role, Column] = {}
-    signals = []
+    signals: list[Column] = []
     for heading, column in zip(headings, values.T, strict=True):
         role = role_of(heading)
         counts = len(column) > 1 and column[0] in (0, 1) and (np.diff(column) == 1).all()
@@ -127,7 +127,8 @@ def _numbers(file: Path, body: list[Line], width: int) -> Floats:
         if len(line.cells) > width:
             raise InputError(
                 file,
-                f"line {line.number} has {len(line.cells)} cells but the header has {width}. Give every column a heading.",
+                f"line {line.number} has {len(line.cells)} cells but the header has {width}. Give "
+                "every column a heading.",
             )
         cells = line.cells + [""] * (width - len(line.cells))
         for index in used & set(range(width)):
@@ -140,7 +141,8 @@ def _numbers(file: Path, body: list[Line], width: int) -> Floats:
                 )
                 raise InputError(
                     file,
-                    f"line {line.number}, column {index + 1} {state}. Correct it, or delete the line.",
+                    f"line {line.number}, column {index + 1} {state}. Correct it, or delete the "
+                    "line.",
                 )
             row[index] = value
     return values
@@ -166,7 +168,8 @@ def _b_values(
     if not (factor := unit_factor("gradient", column.unit)):
         raise InputError(
             file,
-            f"the heading {column.heading!r} names no known unit. Write it as 'G (G/cm)', 'G (T/m)' or 'G (mT/m)'.",
+            f"the heading {column.heading!r} names no known unit. Write it as 'G (G/cm)', 'G "
+            "(T/m)' or 'G (mT/m)'.",
         )
     stated = {
         name: found[1]
@@ -188,9 +191,13 @@ def _times(file: Path, column: Column) -> tuple[Floats, list[Flag]]:
     if not factor or column.values.min() < 0:
         raise InputError(
             file,
-            f"the column {column.heading!r} must count up from the start, in s, min or h. Correct it.",
+            f"the column {column.heading!r} must count up from the start, in s, min or h. Correct "
+            "it.",
         )
-    message = "The time column states no unit, and was read as seconds. Head it 'time (s)' or 'time (min)'."
+    message = (
+        "The time column states no unit, and was read as seconds. Head it 'time (s)' or 'time "
+        "(min)'."
+    )
     return column.values * factor, [] if column.unit else [
         Flag(code="time_unit_assumed", message=message)
     ]
