@@ -92,7 +92,7 @@ def assess(
         "too_much_attenuation": decaying & too_fast,
         "convection": decaying & _faster_than_exponential(cleaned),
         "outlying_row": detected & (outlier >= 0) & (not changing),
-        "misfit": detected & (cleaned.noise > np.maximum(5 * thermal, 0.005)) & (not changing),
+        "misfit": detected & (cleaned.noise > np.maximum(8 * thermal, 0.005)) & (not changing),
         "grid_edge": decaying & _at_edge(problem),
     }
     in_given_order = np.argsort(decays.attenuation.b, kind="stable")

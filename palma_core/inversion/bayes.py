@@ -7,6 +7,7 @@ width shows the uncertainty of its D. It says nothing about polydispersity.
 import numpy as np
 
 from palma_core.arrays import Floats
+from palma_core.inversion.linear import row_dot
 from palma_core.inversion.options import Options
 from palma_core.inversion.problem import Problem, Solution
 
@@ -15,12 +16,25 @@ def solve(problem: Problem, _: Options) -> Solution:
     amplitude, cost = profile(problem)
     best = cost.argmin(axis=1)[:, None]
     least = np.take_along_axis(cost, best, axis=1)
-    noise = problem.scatter(least[:, 0].clip(min=0), 2)
+    height = np.take_along_axis(amplitude, best, axis=1)
+    noise = problem.scatter(_between_grid_points(problem, problem.diffusion[best[:, 0]]), 2)
     cost -= least
     cost *= -0.5 / noise[:, None] ** 2
     weight = np.exp(cost.clip(min=-100, out=cost), out=cost)
-    weight *= np.take_along_axis(amplitude, best, axis=1) / weight.sum(axis=1, keepdims=True)
+    weight *= height / weight.sum(axis=1, keepdims=True)
     return Solution(weight, np.ones(len(problem), dtype=bool), noise=noise)
+
+
+def _between_grid_points(problem: Problem, diffusion: Floats) -> Floats:
+    """The squared residual once D may leave the grid, whose steps are no part of the noise."""
+    rest = problem.decays * problem.weights
+    level = problem.attenuation(diffusion) * problem.weights
+    slope = problem.attenuation(diffusion * 1.001) * problem.weights - level
+    slope -= level * (row_dot(slope, level) / row_dot(level, level).clip(min=1e-300))[:, None]
+    for direction in (level, slope):
+        share = row_dot(rest, direction) / row_dot(direction, direction).clip(min=1e-300)
+        rest = rest - share[:, None] * direction
+    return row_dot(rest, rest)
 
 
 def profile(problem: Problem) -> tuple[Floats, Floats]:

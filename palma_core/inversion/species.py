@@ -71,7 +71,11 @@ def find_species(problem: Problem, position: Floats) -> Species:
     chosen = _select(single, pair, peaks.weight, _SPECIES_COST * (1 + 0.5 * is_broad))
     alone, together = single[:, chosen], pair[:, chosen][:, :, chosen].reshape(len(single), -1)
     is_pure = alone.min(axis=1) <= np.minimum(together.min(axis=1), _OUTLIER_COST)
-    is_pure &= steady.noise < 5 * np.average(steady.noise, weights=steady.scale**2) + _FINEST_DETAIL
+    is_pure &= (
+        steady.noise
+        < 5 * np.average(steady.noise, weights=(steady.scale / steady.scale.max()) ** 2)
+        + _FINEST_DETAIL
+    )
     is_pure[chosen] = True
     owner = alone.argmin(axis=1)
     owner[chosen] = np.arange(len(chosen))

@@ -1,0 +1,159 @@
+import csv
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+
+from benchmarks.browser import at_rest, drag_across, on_map
+from palma_core.simulation.bruker import write_bruker
+from palma_core.simulation.scenarios import degradation
+from palma_core.simulation.spectrometer import acquire
+from tests.dashboard.conftest import serving
+from tests.helpers import Palma, smaller
+
+pytestmark = pytest.mark.xdist_group("browser")
+expect.set_options(timeout=60_000)
+ODD = '<img src=x onerror="document.title=1"> **bold** [a](b) :smile: =SUM(A1)'
+
+
+def selected_d(page):
+    return float(page.locator(".st-key-selection td").nth(2).inner_text().split()[0])
+
+
+def upload(page, site, file):
+    page.goto(f"{site.url}/submit")
+    page.locator("input[type=file]").set_input_files(file)
+    expect(page.get_by_text(file.name)).to_be_visible()
+    page.wait_for_load_state("networkidle")
+    page.get_by_role("button", name="Process").click()
+
+
+def test_open_drag_read_d_and_save_the_region(site, page, mixture):
+    record = site.done("run", mixture)
+    page.goto(f"{site.url}/?search={record['id']}")
+    page.get_by_role("link", name="Open").click()
+    drag_across(page, 1.35, 1.0)
+    assert selected_d(page) == pytest.approx(10, rel=0.01)
+    page.goto(page.url)  # the view is in its URL
+    assert selected_d(page) == pytest.approx(10, rel=0.01)
+    page.get_by_label("Name of this region").fill(ODD)
+    page.get_by_role("button", name="Save as a region").click()
+    expect(page.get_by_role("cell", name=ODD)).to_be_visible()
+
+
+def test_click_a_column(site, page, mixture):
+    page.goto(f"{site.url}/experiment?id={site.done('run', mixture)['id']}")
+    position = on_map(page, 3.95, 5)
+    page.mouse.move(*position, steps=3)
+    page.mouse.click(*position, delay=50)
+    assert selected_d(page) == pytest.approx(5, rel=0.01)
+
+
+def test_titles_and_names_stay_as_typed_and_a_csv_downloads(site, page, mixture):
+    (mixture / "pdata/1/title").write_text(ODD)
+    record = site.done(
+        "run", mixture.rename(mixture.with_name("<b>odd *name*")), "--region", f"={ODD}=1.05:1.3"
+    )
+    page.goto(f"{site.url}/?search={record['id']}")
+    expect(page.get_by_text(ODD, exact=True)).to_be_visible()
+    expect(page.get_by_text("<b>odd *name*", exact=True)).to_be_visible()
+    page.goto(f"{site.url}/compare?ids={record['id']}&what=Distributions")
+    page.wait_for_selector(".scatterlayer path")
+    page.goto(f"{site.url}/experiment?id={record['id']}&section=Export")
+    expect(page.get_by_role("heading", name=ODD)).to_be_visible()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="CSV of regions").click()
+    assert download.value.suggested_filename == "b-odd-name-regions.csv"
+    (line,) = csv.DictReader(
+        Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()
+    )
+    assert (line["name"], float(line["D (m2/s)"])) == (f"'={ODD}", record["regions"][0]["D"])
+    assert page.title() != "1"
+
+
+def test_a_live_series_gains_points_and_can_be_refitted(site, page, tmp_path):
+    scenario = smaller(degradation(8), points=512)
+    fids = acquire(scenario.sample, scenario.acquisition)
+
+    def grow(rows):
+        return site.done(
+            "run", write_bruker(tmp_path / "1", fids[:rows], scenario.acquisition, "running")
+        )
+
+    page.goto(f"{site.url}/kinetics?id={grow(100)['id']}")
+    expect(page.get_by_text("37 points in time")).to_be_visible()
+    grow(130)
+    expect(page.get_by_text("67 points in time")).to_be_visible()
+    expect(page.get_by_text("Rows 1 to 64")).to_be_visible()
+    page.get_by_text("Joint fit").click()
+    expect(page.get_by_text("130 points in time")).to_be_visible()
+
+
+def test_upload_a_zip_and_see_its_map(site, page, mixture, tmp_path):
+    upload(page, site, Path(shutil.make_archive(tmp_path / "mine", "zip", mixture)))
+    assert on_map(page, 5.5)
+    expect(page.get_by_role("cell", name="5.50 ppm")).to_be_visible()
+
+
+@pytest.mark.parametrize(
+    ("name", "reason"), [("rubbish.zip", "not a zip"), ("rubbish.csv", "not a table of decays")]
+)
+def test_upload_rubbish_and_read_why(site, page, tmp_path, name, reason):
+    (tmp_path / name).write_text("Dear all,\nthe magnet is down.\n")
+    upload(page, site, tmp_path / name)
+    expect(page.get_by_role("alert")).to_contain_text(reason)
+
+
+def test_reprocess_as_a_new_version(site, page, mixture):
+    page.goto(f"{site.url}/experiment?id={site.done('run', mixture)['id']}&section=Reprocess")
+    page.get_by_label("Rows to leave out").fill("1, 30-32")
+    page.get_by_role("button", name="Make a new version").click()
+    expect(page.get_by_text("Version", exact=True)).to_be_visible()
+    page.get_by_text("Spectra", exact=True).click()
+    expect(page.get_by_text("16 of 28 rows")).to_be_visible()
+
+
+def test_every_section_draws(site, page, mixture):
+    record = site.done("run", mixture)
+    views = {
+        f"experiment?id={record['id']}&section=Species": "Share of the signal",
+        f"experiment?id={record['id']}&section=Provenance": record["source"],
+        f"experiment?id={record['id']}&section=Molar+mass": "No mass law",
+        "compare?what=Methods": "RMS residual",
+    }
+    for address, text in views.items():
+        page.goto(f"{site.url}/{address}")
+        expect(page.get_by_text(text)).to_be_visible()
+
+
+@pytest.mark.parametrize("harm", ["gone", "scrambled"])
+def test_a_damaged_result_spoils_only_its_own_page(site, page, mixture, harm):
+    (mixture / "pdata/1/title").write_text(harm)
+    record = site.done("run", mixture)
+    chunk = Path(record["result"], "distribution", "0.0")
+    if harm == "gone":
+        shutil.rmtree(record["result"])
+    else:
+        chunk.write_bytes(b"\1" * chunk.stat().st_size)
+    page.goto(f"{site.url}/experiment?id={record['id']}")
+    expect(page.get_by_role("alert")).to_contain_text("palma reprocess")
+    page.get_by_role("link", name="Overview").click()
+    expect(page.get_by_text(harm, exact=True)).to_be_visible()
+    site.done("reprocess", record["id"])
+
+
+def test_a_password_an_empty_store_and_read_only(page, tmp_path, mixture, monkeypatch):
+    monkeypatch.setenv("PALMA_PASSWORD", "secret")
+    with serving(tmp_path / "store", read_only=True) as url:
+        page.goto(url)
+        for password, shown in (("wrong", "not the password"), ("secret", "To get data in")):
+            page.get_by_label("Password", exact=True).fill(password)
+            page.get_by_role("button", name="Sign in").click()
+            expect(page.get_by_text(shown)).to_be_visible()
+        Palma(tmp_path / "store").done("run", mixture)
+        page.get_by_role("link", name="Open").click()  # the overview has refreshed itself
+        expect(page.get_by_text("Provenance")).to_be_visible()
+        at_rest(page)
+        expect(page.get_by_text("Reprocess")).to_have_count(0)
+        expect(page.get_by_role("link", name="Submit")).to_have_count(0)

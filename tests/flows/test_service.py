@@ -1,0 +1,162 @@
+"""`palma up`, `palma watch` and the demo as whole processes, each with a server of its own."""
+
+import base64
+import configparser
+import os
+import shlex
+import shutil
+import socket
+import subprocess
+import tempfile
+from contextlib import suppress
+from http.client import HTTPConnection
+from pathlib import Path
+
+import psutil
+import pytest
+
+from benchmarks.soak import soak
+from tests.helpers import REPOSITORY, eventually, palma_process, record_of, require_tool
+
+
+def listening(processes):
+    addresses = set()
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            for connection in process.net_connections():
+                addresses |= {end.ip for end in (connection.laddr, connection.raddr) if end}
+    return addresses
+
+
+def status(url, path, password=None):
+    headers = (
+        {"Authorization": "Basic " + base64.b64encode(password.encode()).decode()}
+        if password
+        else {}
+    )
+    connection = HTTPConnection(url.removeprefix("http://"), timeout=30)
+    connection.request("POST", path, headers=headers)
+    return connection.getresponse().status
+
+
+def test_the_systemd_units_command_serves_restarts_and_stops(mixture, tmp_path):
+    unit = configparser.ConfigParser()
+    unit.read(REPOSITORY / "deployments/palma.service")
+    places = {
+        "/mnt/nmr": mixture,
+        "/var/lib/palma/store": tmp_path / "store",
+        "/etc/palma/facility.toml": REPOSITORY / "deployments/facility.toml",
+    }
+    arguments = [places.get(word, word) for word in shlex.split(unit["Service"]["ExecStart"])[1:]]
+    with palma_process(
+        *arguments,
+        "--port=0",
+        "--prefect-port=0",
+        "--settle=0",
+        env={"PALMA_PASSWORD": "secret"},
+        stdout=subprocess.PIPE,
+    ) as up:
+        _, prefect = (up.stdout.readline().split()[-1] for _ in range(2))
+        eventually(lambda: record_of(tmp_path / "store", mixture))
+        assert [
+            status(prefect, "/api/flow_runs/count", password) for password in (None, "palma:secret")
+        ] == [401, 200]
+        children = psutil.Process(up.pid).children()
+        assert len(children) == 3
+        assert listening(children) == {"127.0.0.1"}
+        assert all(child.environ()["DO_NOT_TRACK"] == "1" for child in children)
+        assert any("--browser.gatherUsageStats=false" in child.cmdline() for child in children)
+
+        next(child for child in children if "streamlit" in child.cmdline()).kill()
+        eventually(lambda: set(psutil.Process(up.pid).children()) - set(children))
+        children = psutil.Process(up.pid).children(recursive=True)
+        up.terminate()
+        assert up.wait(60) == 0
+    assert not any(child.is_running() for child in children)
+
+
+def test_what_stops_the_service_from_starting_is_named(palma, mixture):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        for flag in ("--port", "--prefect-port"):
+            outcome = palma(
+                "up", mixture, "--port=0", "--prefect-port=0", flag, taken.getsockname()[1]
+            )
+            assert outcome.exit_code == 1
+            assert f"choose another with {flag}" in outcome.stderr
+    for command in (["up", mixture], ["dashboard"]):
+        assert "needs a password" in palma(*command, "--host", "0.0.0.0").stderr
+    assert "never written to" in palma("up", mixture, "--store", mixture / "store").stderr
+
+
+@pytest.fixture
+def postgresql():
+    programs = require_tool(
+        max(Path("/usr/lib/postgresql").glob("*/bin"), default=None), "PostgreSQL"
+    )
+    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
+    with tempfile.TemporaryDirectory() as folder:
+        if user:
+            shutil.chown(folder, user)
+
+        def run(program, *arguments, **options):
+            subprocess.run(
+                [programs / program, *arguments],
+                user=user,
+                cwd=folder,
+                check=True,
+                stdout=subprocess.DEVNULL,
+                **options,
+            )
+
+        run("initdb", "-D", "data", "-A", "trust", "-U", "postgres", "--no-sync")
+        run(
+            "pg_ctl",
+            "-D",
+            "data",
+            "-o",
+            f"-k {folder} -c listen_addresses=''",
+            "-l",
+            "log",
+            "start",
+        )
+        try:
+            run(
+                "psql",
+                "-h",
+                folder,
+                "-U",
+                "postgres",
+                "-v",
+                "ON_ERROR_STOP=1",
+                input=(REPOSITORY / "deployments/postgresql.sql").read_bytes(),
+            )
+            yield folder
+        finally:
+            run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
+
+
+def test_watch_starts_its_own_server_on_postgresql_and_takes_it_along(
+    postgresql, mixture, tmp_path
+):
+    name, _, url = (
+        (REPOSITORY / "deployments/environment")
+        .read_text()
+        .splitlines()[-1]
+        .lstrip("#")
+        .partition("=")
+    )
+    environment = {name: url.replace("/var/run/postgresql", postgresql)}
+    with palma_process(
+        "watch", mixture, "--store", tmp_path / "store", "--settle=0", env=environment
+    ) as watcher:
+        eventually(lambda: record_of(tmp_path / "store", mixture), 180)
+        (server,) = psutil.Process(watcher.pid).children()
+        watcher.kill()
+    eventually(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE)
+    assert not (tmp_path / "store/prefect/prefect.db").exists()
+
+
+def test_a_short_soak(tmp_path):
+    outcome = soak(tmp_path, experiments=12, kills=2)
+    assert not outcome.problems
+    assert outcome.reads >= 10

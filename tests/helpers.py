@@ -1,0 +1,124 @@
+"""What several test modules need."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from typer.testing import CliRunner
+
+from flows.cli.main import app
+from palma_core.simulation.bruker import write_bruker
+from palma_core.simulation.sample import Compound, Line, State
+from palma_core.simulation.spectrometer import Acquisition, acquire
+from palma_core.store.store import Store
+
+REPOSITORY = Path(__file__).parents[1]
+
+
+class Palma:
+    """The command, run in this process on a store of its own."""
+
+    def __init__(self, store):
+        self.store = store
+
+    def __call__(self, *arguments):
+        return CliRunner().invoke(
+            app,
+            list(map(str, arguments)),
+            env={"PALMA_STORE": str(self.store)},
+            catch_exceptions=False,
+        )
+
+    def json(self, *arguments):
+        return [json.loads(line) for line in self(*arguments, "--json").stdout.splitlines()]
+
+    def done(self, *arguments):
+        (record,) = self.json(*arguments)
+        assert record["status"] == "done", record["error"]
+        return record
+
+    def result(self, *arguments):
+        return xr.open_zarr(self.done(*arguments)["result"], chunks=None)
+
+
+def smaller(scenario, **changes):
+    return replace(
+        scenario, acquisition=replace(scenario.acquisition, **{"points": 2048, **changes})
+    )
+
+
+def singlet(ppm, diffusion, area=1.0, width=4.0, sigma=0.0):
+    return Compound(
+        f"{ppm}",
+        (ppm - 0.15, ppm + 0.15),
+        (Line(ppm, area, width),),
+        State(np.log10(diffusion), sigma),
+    )
+
+
+def write_sample(folder, sample, spoil=None, seed=0, rows=24, **changes):
+    """`spoil(fids, acquisition)` returns the FIDs with a fault in them."""
+    acquisition = Acquisition(**{"gradients": np.linspace(2, 48, rows), "points": 2048, **changes})
+    fids = acquire(sample, acquisition, seed)
+    return write_bruker(folder, spoil(fids, acquisition) if spoil else fids, acquisition)
+
+
+def region_flags(regions):
+    return [f"--region={name}={low}:{high}" for name, (low, high) in regions.items()]
+
+
+def codes(record):
+    return {flag["code"] for flag in record["flags"]}
+
+
+def edit(file, old, new):
+    text = file.read_text(encoding="latin-1")
+    assert old in text
+    file.write_text(text.replace(old, new), encoding="latin-1")
+
+
+def spread_of_ln_d(result, low, high):
+    """The intensity-weighted standard deviation of the columns' mean ln D."""
+    part = result["distribution"].sel(ppm=slice(low, high)).values
+    part = part[:, part.any(axis=0)]
+    weight = part.sum(axis=0)
+    mean = np.log(result["diffusion"].values) @ part / weight
+    return np.sqrt(np.average((mean - np.average(mean, weights=weight)) ** 2, weights=weight))
+
+
+def eventually(condition, timeout=90):
+    deadline = time.monotonic() + timeout
+    while not (outcome := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.1)
+    return outcome
+
+
+def record_of(store, source, status="done"):
+    records = Store(store).records(skipped=True)
+    return next((r for r in records if r.source == str(source) and r.status == status), None)
+
+
+@contextmanager
+def palma_process(*arguments, env=None, **options):
+    command = [sys.executable, "-m", "flows", *map(str, arguments)]
+    process = subprocess.Popen(command, env={**os.environ, **(env or {})}, text=True, **options)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.wait(60)
+
+
+def require_tool(path, name):
+    if not path:
+        (pytest.fail if os.environ.get("PALMA_REQUIRE_TOOLS") else pytest.skip)(f"needs {name}")
+    return path

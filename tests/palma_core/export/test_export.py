@@ -1,0 +1,117 @@
+import csv
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import nmrglue
+import numpy as np
+import openpyxl
+import pytest
+import xarray as xr
+
+from palma_core.export.summary import with_interval
+from palma_core.export.views import pooled
+from palma_core.simulation.scenarios import degradation, write_scenario
+from tests.helpers import smaller
+
+TITLE = "<script>alert(1)</script> **bold** $x^$"
+NAME = "=1+1"
+
+
+@pytest.fixture
+def export(mixture, palma, tmp_path):
+    (mixture / "pdata/1/title").write_text(TITLE)
+    record = palma.done("run", mixture, "--region", f"{NAME}=1.05:1.3")
+
+    def written(file_format, *flags):
+        assert (
+            palma(
+                "export",
+                record["id"],
+                "--format",
+                file_format,
+                "--output",
+                tmp_path / f"out.{file_format}",
+                *flags,
+            ).exit_code
+            == 0
+        )
+        return tmp_path / f"out.{file_format}"
+
+    written.record = record
+    return written
+
+
+def test_spreadsheets_hold_the_numbers_and_no_formula(export):
+    (line,) = csv.DictReader(export("csv").read_text(encoding="utf-8-sig").splitlines())
+    assert (line["name"], float(line["D (m2/s)"])) == (f"'{NAME}", export.record["regions"][0]["D"])
+    book = openpyxl.load_workbook(export("xlsx"))
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n", "b"}
+    assert book["Regions"]["A2"].value == book["Distributions"]["B1"].value == NAME
+
+
+def test_figures_and_the_report_show_text_as_typed(export):
+    assert export("png").read_bytes().startswith(b"\x89PNG")
+    assert export("pdf").read_bytes().startswith(b"%PDF")
+    assert TITLE in ElementTree.parse(export("svg")).getroot().itertext()
+
+    tags, texts, parser = [], [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.handle_data = texts.append
+    parser.feed(export("html").read_text(encoding="utf-8"))
+    assert TITLE in texts
+    assert any("Analyst 142" in text for text in texts)
+    assert not {"script", "link"} & {tag for tag, _ in tags}
+    assert all(
+        attributes["src"].startswith("data:") for _, attributes in tags if "src" in attributes
+    )
+
+
+def test_nmrpipe_puts_a_peak_where_it_is(export):
+    header, height = nmrglue.pipe.read(str(export("nmrpipe")))
+    row, column = np.unravel_index(height.argmax(), height.shape)
+    stored = xr.open_zarr(export.record["result"], chunks=None)["distribution"]
+    top = stored.isel(stored.argmax(...))
+    assert nmrglue.pipe.make_uc(header, height, 1).ppm(column) == pytest.approx(
+        float(top["ppm"]), abs=1e-3
+    )
+    assert nmrglue.pipe.make_uc(header, height, 0).ppm(row) == pytest.approx(
+        np.log10(float(top["diffusion"])), abs=1e-3
+    )
+
+
+def test_a_series_exports_its_traces(tmp_path, palma):
+    record = palma.done(
+        "run",
+        write_scenario(tmp_path / "r", smaller(degradation(4), points=512)),
+        "--region",
+        "h=3.4:4.2",
+    )
+    assert (
+        palma("export", record["id"], "--format", "csv", "--output", tmp_path / "k.csv").exit_code
+        == 0
+    )
+    lines = list(csv.DictReader((tmp_path / "k.csv").read_text().splitlines()))
+    np.testing.assert_allclose(
+        [float(line["log10_D"]) for line in lines], record["regions"][0]["log10_D"], atol=1e-4
+    )
+
+
+def test_reducing_a_map_keeps_a_peak_of_one_point():
+    ppm, values = np.linspace(0, 10, 65536), np.zeros(65536)
+    values[12345] = 1
+    axis, reduced = pooled(ppm, values, 1000)
+    assert len(axis) <= 1000
+    assert axis[reduced == 1] == pytest.approx([ppm[12345]], abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "text"),
+    [
+        ((6.2031, (6.112, 6.294)), "6.20 (6.11–6.29)"),
+        ((20312.0, (19100, 21600)), "20300 (19100–21600)"),
+        ((1.9234e-5, (1.86e-5, 1.99e-5)), "1.92e-5 (1.86e-5–1.99e-5)"),
+        ((None,), "–"),
+    ],
+)
+def test_no_false_precision(numbers, text):
+    assert with_interval(*numbers) == text

@@ -1,0 +1,111 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import palma_core as pc
+from palma_core.store.results import open_result
+from palma_core.store.store import Store
+
+FIXTURE = Path(__file__).with_name("format-1.zip")
+
+
+def test_the_same_work_is_not_done_twice_and_old_versions_stay(mixture, palma):
+    first = palma.done("run", mixture)
+    written = Path(first["result"], ".zmetadata").stat().st_mtime_ns
+    second = palma.done("reprocess", first["id"], "--method", "bayes")
+    assert [version["method"] for version in second["versions"]] == ["palma", "bayes"]
+    assert palma.done("run", mixture)["result"] == first["result"]
+    assert Path(first["result"], ".zmetadata").stat().st_mtime_ns == written
+
+    assert "Removed 0" in palma("prune").stdout
+    assert "Removed 1" in palma("prune", "--grace", 0).stdout
+    assert [path.name for path in (palma.store / "results").iterdir()] == [
+        Path(first["result"]).name
+    ]
+
+
+def test_reprocessing_keeps_the_settings_that_it_does_not_change(mixture, palma):
+    palma.done("run", mixture, "--region", "a=1:1.3", "--lam", 0.01)
+    assert [
+        region["name"] for region in palma.done("reprocess", "--all", "--method", "mono")["regions"]
+    ] == ["a"]
+
+
+def test_a_failed_attempt_does_not_undo_a_result(mixture, palma):
+    good = palma.done("run", mixture)
+    assert "the region 'far'" in palma.json("run", mixture, "--region", "far=50:60")[0]["error"]
+    shutil.rmtree(mixture)
+    assert palma.json("reprocess", good["id"])[0]["status"] == "failed"
+    assert palma.done("list")["result"] == good["result"]
+
+
+def test_a_copy_gets_a_record_and_a_rename_keeps_one(mixture, palma, tmp_path):
+    first = palma.done("run", mixture)
+    renamed = palma.done("run", mixture.rename(tmp_path / "renamed"))
+    assert Store(palma.store).find(first["id"]).id == palma.done("list")["id"] == renamed["id"]
+    palma.done("run", shutil.copytree(tmp_path / "renamed", tmp_path / "copy"))
+    assert [record["result"] for record in palma.json("list")] == [first["result"]] * 2
+
+
+def test_a_missing_chunk_is_noticed_and_mended(mixture, palma):
+    result = Path(palma.done("run", mixture)["result"])
+    (result / "distribution" / "0.0").unlink()
+    with pytest.raises(pc.InputError, match="is damaged"):
+        open_result(result)
+    assert np.isfinite(palma.result("run", mixture)["distribution"]).all()
+
+
+def test_a_full_disk_leaves_nothing_half_written(mixture, palma, monkeypatch):
+    def fail(self, store, **_):
+        Path(store).mkdir()
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(xr.Dataset, "to_zarr", fail)
+    assert "No space left" in palma.json("run", mixture)[0]["error"]
+    assert not [
+        path
+        for name in ("staging", "results", "records")
+        for path in (palma.store / name).iterdir()
+    ]
+
+
+def test_a_store_of_format_1_opens_whole(palma, tmp_path):
+    shutil.unpack_archive(FIXTURE, palma.store)
+    records = {Path(record["source"]).name: record for record in palma.json("list")}
+    assert {name: record["status"] for name, record in records.items()} == {
+        "mixture": "done",
+        "reaction": "done",
+        "broken": "failed",
+        "notes.txt": "skipped",
+    }
+    assert records["mixture"]["regions"][0]["D"] == pytest.approx(1e-9, rel=0.01, abs=0)
+    for record in (records["mixture"], records["reaction"]):
+        for version in record["versions"]:
+            result = open_result(Store(palma.store).result_path(version["key"])).load()
+            assert result["distribution"].sum() > 0
+        assert (
+            palma(
+                "export", record["id"], "--format", "html", "--output", tmp_path / "out"
+            ).exit_code
+            == 0
+        )
+        assert (
+            palma(
+                "export", record["id"], "--format", "xlsx", "--output", tmp_path / "out"
+            ).exit_code
+            == 0
+        )
+
+
+def test_a_newer_format_is_refused_untouched(mixture, palma):
+    palma.store.mkdir()
+    (palma.store / "palma-store.json").write_text(json.dumps({"format_version": 2}))
+    for arguments in (["list"], ["run", mixture]):
+        outcome = palma(*arguments)
+        assert outcome.exit_code == 1
+        assert "newer release" in outcome.stderr
+    assert len(list(palma.store.iterdir())) == 1
