@@ -134,3 +134,17 @@ def _read(store: Store, outcome: Outcome, finished: threading.Event) -> None:
                     assert distribution.any()
                 except Exception as error:
                     outcome.problems.append(f"a reader saw a partial result: {error!r}")
+
+
+def run(scratch: Path) -> None:
+    outcome = soak(scratch, experiments=200, kills=20)
+    assert not outcome.problems, outcome.problems
+    last = outcome.memory[-1]
+    quarters = " / ".join(
+        f"{np.median(part):.0f}" for part in np.array_split(last[len(last) // 5 :], 4)
+    )
+    print(
+        f"200 experiments, 20 of them damaged, and 20 kills: no problem, and {outcome.reads} "
+        "results "
+        f"read whole as they appeared. Memory of the last watcher, by quarter: {quarters} MB.\n"
+    )

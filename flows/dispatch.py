@@ -1,6 +1,7 @@
 """Sends a job through Prefect when a server is there, and otherwise calls the steps directly."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -54,6 +55,11 @@ def prefect_client_settings(url: str) -> Iterator[None]:
         yield
 
 
+def flush_prefect() -> None:
+    if module := sys.modules.get("flows.prefect_flow"):
+        module.flush_reports()
+
+
 @contextmanager
 def dispatcher(store: Store, prefect: bool | None = None) -> Iterator[Dispatcher]:
     """With `prefect` true a server is started if none is there; with false none is used."""
@@ -61,4 +67,5 @@ def dispatcher(store: Store, prefect: bool | None = None) -> Iterator[Dispatcher
     with ExitStack() as stack:
         if prefect and not url:
             url = stack.enter_context(prefect_server(store)).wait().url + "/api"
+            stack.callback(flush_prefect)
         yield Dispatcher(store.create(), url)

@@ -3,18 +3,20 @@
 import base64
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from prefect import Flow, Task, flow, tags, unmapped
+from prefect import Flow, Task, flow, tags
 from prefect.artifacts import create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
+from prefect.events.worker import EventsWorker
 from prefect.exceptions import FailedRun
+from prefect.logging.handlers import APILogWorker
 from prefect.states import Failed, State
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect.utilities.annotations import quote
 
 from flows.processing import process
 from palma_core.errors import InputError
@@ -29,11 +31,16 @@ from palma_core.store.store import Store
 T = TypeVar("T")
 
 
+def _invoke(work: Callable[[], Any]) -> Any:
+    return work()
+
+
 @cache
 def _as_task(step: Callable[..., Any]) -> Task[..., Any]:
-    # Without NO_CACHE, and `quote` below, Prefect would hash and walk every array.
+    """It takes the step with its arguments bound, so that neither Prefect nor Dask hashes or walks
+    the arrays in them."""
     return Task(
-        step, name=step.__name__.replace("_", " "), cache_policy=NO_CACHE, persist_result=False
+        _invoke, name=step.__name__.replace("_", " "), cache_policy=NO_CACHE, persist_result=False
     )
 
 
@@ -43,15 +50,13 @@ class PrefectRunner:
 
     def run(self, step: Callable[..., T], *arguments: Any) -> T:
         self.progress(step.__name__, 0, 1)
-        result: T = _as_task(step)(*map(quote, arguments))
+        result: T = _as_task(step)(partial(step, *arguments))
         return result
 
     def map(self, step: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
         results: list[T] = []
         if items:
-            for future in _as_task(step).map(
-                [quote(item) for item in items], *map(unmapped, shared)
-            ):
+            for future in _as_task(step).map([partial(step, item, *shared) for item in items]):
                 results.append(future.result())
                 self.progress(step.__name__, len(results), len(items))
         return results
@@ -82,22 +87,52 @@ def with_task_runner(chosen: Flow[..., T], dask_address: str | None) -> Flow[...
     return chosen.with_options(task_runner=DaskTaskRunner(address=dask_address))
 
 
+@dataclass
+class _Call:
+    """What cannot be a flow's parameter: the server would store it, and Dask would pickle it."""
+
+    job: Job
+    store: Store
+    progress: Progress
+    record: Record | None = None
+
+
+_call: ContextVar[_Call] = ContextVar("call")
+
+
+@flow(name="palma", flow_run_name="{name}", persist_result=False)
+def _palma(name: str, source: str) -> State[Any] | list[str]:
+    """Read, preprocess, invert in chunks, and publish one diffusion experiment or series."""
+    return final_state([_process_call()])
+
+
+def _process_call() -> Record:
+    call = _call.get()
+    call.record = process_in_flow(call.job, call.store, call.progress)
+    return call.record
+
+
 def run_flow(
     job: Job, store: Store, progress: Progress = unwatched, labels: Sequence[str] = ()
 ) -> Record:
     """Run the flow in this process, against the configured server."""
-    records: list[Record] = []
+    call = _Call(job, store, progress)
+    token = _call.set(call)
+    try:
+        with tags(*labels), suppress(FailedRun):
+            with_task_runner(_palma, job.config.service.dask_address)(
+                job.id, printable(str(job.source))
+            )
+    finally:
+        _call.reset(token)
+    assert call.record
+    return call.record
 
-    @flow(name="palma", flow_run_name=job.id, persist_result=False)
-    def palma(source: str) -> State[Any] | list[str]:
-        """Read, preprocess, invert in chunks, and publish one diffusion experiment or series."""
-        records.append(process_in_flow(job, store, progress))
-        return final_state(records)
 
-    # A folder's name may hold bytes that are not text, which JSON cannot carry.
-    with tags(*labels), suppress(FailedRun):
-        with_task_runner(palma, job.config.service.dask_address)(printable(str(job.source)))
-    return records[0]
+def flush_reports() -> None:
+    """Logs and task states travel in the background. Call this before stopping their server."""
+    APILogWorker.drain_all(timeout=5)
+    EventsWorker.drain_all(timeout=5)
 
 
 def _publish_artifacts(record: Record) -> None:

@@ -21,7 +21,7 @@ Limits = tuple[float, float]
 def show() -> None:
     if chosen := opening.choose_result("experiment"):
         record, path = chosen
-        with reading_result(path) as result:
+        with reading_result(path, record.source) as result:
             if result.attrs["kind"] == "series":
                 st.switch_page(navigation.page("kinetics"), query_params={"id": record.id})
             _experiment(record, path, result)
@@ -59,6 +59,7 @@ def _experiment(record: Record, path: Path, result: xr.Dataset) -> None:
         selection_mode=("points", "box"),
         on_select=lambda: _select(result, abs(float(view.ppm[1] - view.ppm[0]))),
     )
+    st.html(Path(plots.__file__).with_name("click.html"), unsafe_allow_javascript=True)
     if selected:
         _selection(record, path, result, selected, unit)
 

@@ -29,7 +29,7 @@ _OF_THE_RUN = (
 def show() -> None:
     if chosen := opening.choose_result("series"):
         record, path = chosen
-        with reading_result(path) as result:
+        with reading_result(path, record.source) as result:
             if result.attrs["kind"] != "series":
                 st.switch_page(navigation.page("experiment"), query_params={"id": record.id})
             _series(record, path, result)

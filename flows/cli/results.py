@@ -61,7 +61,7 @@ def export(
         raise InputError(
             record.id, f"has no result to export, as its status is {record.status}. {record.error}"
         )
-    with reading_result(Path(record.result)) as result:
+    with reading_result(Path(record.result), record.source) as result:
         content = formats.export(result, file_format.lower(), table)
     output.parent.mkdir(parents=True, exist_ok=True)
     output.write_bytes(content)

@@ -7,8 +7,9 @@ from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
-from flows.dispatch import Dispatcher, prefect_client_settings
+from flows.dispatch import Dispatcher, flush_prefect, prefect_client_settings
 from flows.servers import Child, prefect_server, running_prefect
+from flows.watcher.plan import is_dealt_with
 from flows.watcher.presence import present
 from flows.watcher.recovery import recover
 from flows.watcher.watcher import Watcher
@@ -41,6 +42,7 @@ def watch(folders: Sequence[Path], store: Store, config: Config) -> None:
     with ExitStack() as stack:
         service = _Service(store.create(), stack.enter_context(present(store)), config)
         stack.callback(service.close)
+        stack.callback(flush_prefect)
         service.prepare()
         log.info("Watching %s", ", ".join(map(str, folders)))
         Watcher(folders, store, config, service.submit).run()
@@ -67,7 +69,13 @@ class _Service:
         self._recover()
 
     def submit(self, job: Job) -> Record:
-        before = self._store.get(job.id)
+        with self._store.lock(f"{job.id}.watch"):  # another watcher may be at the same job
+            before = self._store.get(job.id)
+            if before and is_dealt_with(job, self._store, job.fingerprint()):
+                return before
+            return self._process(job, before)
+
+    def _process(self, job: Job, before: Record | None) -> Record:
         try:
             record = Dispatcher(self._store, self._connect(), (self._name,))(job)
         except OSError:

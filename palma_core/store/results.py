@@ -78,10 +78,14 @@ def open_result(path: Path) -> "xr.Dataset":
 
 
 @contextmanager
-def reading_result(path: Path) -> Iterator["xr.Dataset"]:
-    """As `open_result`, but a chunk that cannot be decoded later on raises InputError too."""
+def reading_result(path: Path, source: str | None = None) -> Iterator["xr.Dataset"]:
+    """As `open_result`, but a chunk that cannot be decoded later on raises InputError too.
+
+    Copies of the same data share one result, so `source` says under which path it is shown.
+    """
     try:
-        yield open_result(path)
+        result = open_result(path)
+        yield result.assign_attrs(source=source) if source else result
     except InputError:
         raise
     except Exception as error:

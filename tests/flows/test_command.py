@@ -163,7 +163,7 @@ def test_without_a_server_prefect_is_not_even_imported(mixture, tmp_path):
         )
 
     assert not imported("run", mixture) & {"prefect", "streamlit", "matplotlib"}
-    assert not imported("list") & {"numpy", "pydantic"}
+    assert not imported("list") & {"numpy", "xarray"}
 
 
 def test_a_terminal_gets_a_progress_bar(mixture, tmp_path):

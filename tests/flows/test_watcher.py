@@ -122,8 +122,9 @@ def test_an_unreadable_folder_has_its_reason_until_it_is_opened(facility, monkey
     for name in (
         ("scandir", "listdir") if os.access(locked, os.R_OK) else ()
     ):  # root may read anything
+        allowed = getattr(os, name)
 
-        def as_another_user(path=".", real=getattr(os, name)):
+        def as_another_user(path=".", real=allowed):
             if str(path) == str(locked) and not locked.stat().st_mode & 0o400:
                 raise PermissionError(13, "Permission denied", str(path))
             return real(path)

@@ -1,0 +1,82 @@
+"""The command as a whole process, and how its time grows with the size of the work."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from benchmarks.measure import extract, table, whole_process
+from benchmarks.signals import SHARED
+from palma_core.simulation import scenarios
+from palma_core.simulation.bruker import write_bruker
+from palma_core.simulation.spectrometer import acquire
+from palma_core.store.store import Store
+
+
+def fresh(scratch, *arguments, repeats=3):
+    """The best of several runs, each into an empty store."""
+    found = []
+    for _ in range(repeats):
+        shutil.rmtree(scratch / "store", ignore_errors=True)
+        found.append(whole_process(*arguments, "--store", scratch / "store"))
+    return min(found)
+
+
+def columns_inverted(scratch):
+    return int(
+        xr.open_zarr(Store(scratch / "store").records()[0].result, chunks=None)["inverted"].sum()
+    )
+
+
+def long_series(folder, rows, points):
+    """Written piece by piece: it need not fit in memory."""
+    scenario = scenarios.degradation(-(-rows // 32))
+    whole = replace(
+        scenario.acquisition,
+        gradients=scenario.acquisition.gradients[:rows],
+        points=points,
+        row_time=212_400 / rows,
+    )
+    write_bruker(folder, np.zeros((rows, 1), complex), whole)
+    with (folder / "ser").open("wb") as stream:
+        for first in range(0, rows, 50):
+            part = replace(whole, gradients=whole.gradients[first : first + 50])
+            acquire(scenario.sample, part, first, first * whole.row_time).view(
+                float
+            ).round().astype("<i4").tofile(stream)
+    return folder
+
+
+def fill(store, count):
+    """As many records, all pointing at the store's one result."""
+    first = store.records()[-1]
+    for number in range(count - 1):
+        store.save(replace(first, id=f"copy-{number}", source=f"{first.source}-{number}"))
+
+
+def run(scratch):
+    rows = []
+
+    def report(name, measured):
+        rows.append([name, f"{measured[0]:.2f}", f"{measured[1]:.0f}"])
+
+    report("`palma --help`", min(whole_process("--help") for _ in range(3)))
+    if SHARED.is_dir():
+        report("`palma run` on `led_mixture`", fresh(scratch, "run", SHARED / "bruker/led_mixture"))
+    for points in (16_384, 163_840):
+        measured = fresh(scratch, "run", extract(scratch / "extract", points=points))
+        report(f"`palma run`, 50 rows, {columns_inverted(scratch):,} columns", measured)
+    for count in (50, 500, 5000):
+        fill(Store(scratch / "store"), count)
+        report(
+            f"`palma list`, {count:,} experiments",
+            min(whole_process("list", "--store", scratch / "store") for _ in range(3)),
+        )
+    for count, points in ((800, 2048), (8000, 2048), (2000, 65536)):
+        folder = long_series(scratch / "series", count, points)
+        report(
+            f"`palma kinetics`, {count:,} × {points:,}",
+            fresh(scratch, "kinetics", folder, "--region=heparin=3.4:4.2", repeats=1),
+        )
+    table(["Command", "Seconds", "Peak MB"], rows)
