@@ -61,6 +61,15 @@ def _decode(raw: bytes) -> str:
     ):
         if zeros.count(0) > len(zeros) / 2 > others.count(0):
             return raw.decode(encoding, errors="replace")
+    # Line by line, since a file that two editors have touched may hold both.
+    return (
+        "".join(map(_decode_line, raw.splitlines(keepends=True)))
+        if not raw.isascii()
+        else raw.decode()
+    )
+
+
+def _decode_line(raw: bytes) -> str:
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:

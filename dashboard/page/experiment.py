@@ -108,11 +108,12 @@ def _select(result: xr.Dataset, pixel: float) -> None:
     if selection["box"] and selection["box"][0].get("xref") in ("x", "x3"):
         controls.put_in_url("range", (min(selection["box"][0]["x"]), max(selection["box"][0]["x"])))
     elif selection["points"] and not selection["box"]:
-        # A drawn column stands for several of the spectrum's. The click means the tallest.
+        # A click is a few drawn columns wide, and means the tallest point among them.
         ppm = result["ppm"].values
         distance = np.abs(ppm - selection["points"][0]["x"])
         column = np.argmax(
-            np.abs(result["mean_spectrum"].values) * (distance <= max(pixel, distance.min()))
+            np.abs(result["mean_spectrum"].values)
+            * (distance <= max(4 * pixel * (len(ppm) > 100), distance.min()))
         )
         half = 0.45 * float(np.diff(ppm).min()) if len(ppm) > 1 else 0.1
         controls.put_in_url("range", (ppm[column] - half, ppm[column] + half))

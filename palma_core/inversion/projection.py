@@ -70,7 +70,8 @@ class Projection:
 
     def columns(self, slots: Integers) -> Floats:
         """The kernel at grid points (slots, decays), as (slots, rank, decays). Past the end: 0."""
-        chosen = np.pad(self.matrix, ((0, 0), (0, 1))).take(slots, axis=1)
+        chosen = self.matrix.take(slots, axis=1, mode="clip")
+        chosen *= slots < self.matrix.shape[1]
         if self.mixing is None:
             return chosen.swapaxes(0, 1)
         return (self.mixing @ chosen.transpose(2, 0, 1)).transpose(2, 1, 0)

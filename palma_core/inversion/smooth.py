@@ -52,10 +52,15 @@ class Posterior:
 
     def quantiles(self, values: Floats, levels: tuple[float, ...]) -> Floats:
         """Of `values`, (decays, draws, ...), over the draws."""
-        weights = np.broadcast_to(
-            self.weights.reshape(*values.shape[:2], *[1] * (values.ndim - 2)), values.shape
+        order = np.argsort(np.moveaxis(values, 1, -1), axis=-1)
+        decay = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+        below = self.weights[decay, order].cumsum(axis=-1)
+        # np.quantile can weight too, but loops in Python over every grid point.
+        ranks = np.stack([(below < level).sum(axis=-1) for level in levels], axis=-1)
+        picked = np.take_along_axis(
+            np.moveaxis(values, 1, -1), np.take_along_axis(order, ranks, -1), -1
         )
-        return np.quantile(values, levels, axis=1, weights=weights, method="inverted_cdf")
+        return np.moveaxis(picked, -1, 0)
 
 
 def solve(problem: Problem, _: Options) -> Solution:

@@ -8,6 +8,7 @@ exponentials can explain, and the mildest one that does so wins.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from itertools import groupby
 from typing import Self
 
 import numpy as np
@@ -69,24 +70,22 @@ class Drift:
         if not groups:
             return cls()
         shared = undo(spectra, _common(spectra, groups))
+        trials = [
+            replace(group, remedy=remedy)
+            for group in groups
+            for remedy in _remedies(group, changing)
+        ]
+        treated = [_treat(t, spectra[:, t.window], shared[:, t.window]).real for t in trials]
+        misfits = list(map(_change_of_shape, treated)) if changing else _unphysical(treated, b)
         judged, effects = [], []
-        for group in groups:
-            raw = spectra[:, group.window]
-            remedies = [Remedy.COMMON]
-            if not changing:
-                remedies += [Remedy.OWN, Remedy.SHAPE] if group.witness else [Remedy.JITTER]
-            best = _misfit(raw.real, b, changing) / noise.level**2
-            for remedy in remedies:
-                if best <= _AT_NOISE:
-                    break
-                trial = replace(group, remedy=remedy)
-                treated = _treat(trial, raw, shared[:, group.window])
-                misfit = _misfit(treated.real, b, changing) / noise.level**2
-                if remedy is Remedy.COMMON:
-                    effects.append(misfit / best)
-                if misfit - 1 < _WORTH_IT * (best - 1):
+        for _, tried in groupby(zip(trials, misfits, strict=True), key=lambda pair: pair[0].window):
+            (group, best), *stronger = ((trial, misfit / noise.level**2) for trial, misfit in tried)
+            effects += [stronger[0][1] / best] if best > _AT_NOISE else []
+            for trial, misfit in stronger:
+                if best > _AT_NOISE and misfit - 1 < _WORTH_IT * (best - 1):
                     group, best = trial, misfit
-            left = np.sqrt(max(best - _AT_NOISE, 0)) * noise.level / np.abs(raw[0].real).max()
+            height = np.abs(spectra[0, group.window].real).max()
+            left = np.sqrt(max(best - _AT_NOISE, 0)) * noise.level / height
             judged.append(replace(group, unexplained=float(left)))
         # Lines too weak to speak for themselves follow the others only if those all agree.
         agreed = min(effects, default=1) < _WORTH_IT and max(effects) < 1 / _WORTH_IT
@@ -123,11 +122,17 @@ def _groups(
         own = undo(windows, template.measure(windows)).real
         if changing:
             allowed = _AT_NOISE * noise.level**2 + (0.01 * np.abs(own).max()) ** 2
-            witness = _misfit(own, b, changing) < allowed
+            witness = _change_of_shape(own) < allowed
         else:
             witness = _spread(own.sum(axis=1), b) < _MIXED
         groups.append(Group(slice(start, stop), template, witness))
     return groups
+
+
+def _remedies(group: Group, changing: bool) -> list[Remedy]:
+    """From the mildest to the strongest."""
+    own = [Remedy.OWN, Remedy.SHAPE] if group.witness else [Remedy.JITTER]
+    return [Remedy.NONE, Remedy.COMMON, *([] if changing else own)]
 
 
 def _common(spectra: Complexes, groups: Sequence[Group]) -> Floats:
@@ -170,25 +175,33 @@ def _jitter(distortion: Floats, integral: Floats) -> Floats:
     return distortion - trend
 
 
-def _misfit(windows: Floats, b: Floats, changing: bool) -> float:
-    """The variance, in a sample of the group's columns, that diffusion cannot account for."""
+def _probed(windows: Floats) -> Floats:
+    """A sample of a group's stronger columns, made positive."""
     height = np.abs(windows[0])
     candidates = np.flatnonzero(height >= 0.03 * height.max())
     columns = windows[:, candidates[:: -(-len(candidates) // _PROBED_COLUMNS)]]
-    columns = columns * np.sign(columns[0])
-    if changing:
-        singular = np.linalg.svd(columns, compute_uv=False)
-        return float((singular[1:] ** 2).sum() / columns.size)
-    # An error in a whole row's intensity is no fault of the line shape.
-    total = columns.sum(axis=1)
-    columns = columns - np.outer(total - _best_mixture(total, b), columns[0] / total[0])
-    problem, *_ = pose(b, columns, default_grid(b, 96))
-    return float(np.mean((problem.noise * problem.scale) ** 2))
+    return columns * np.sign(columns[0])
 
 
-def _best_mixture(decay: Floats, b: Floats) -> Floats:
-    problem, order, _ = pose(b, decay, default_grid(b, 96))
-    return (problem.kernel @ problem.best_fit[0][0])[np.argsort(order)] * problem.scale[0]
+def _change_of_shape(windows: Floats) -> float:
+    """The variance that one shape of varying height leaves."""
+    columns = _probed(windows)
+    return float((np.linalg.svd(columns, compute_uv=False)[1:] ** 2).sum() / columns.size)
+
+
+def _unphysical(groups: list[Floats], b: Floats) -> list[float]:
+    """For each group, the variance that no mixture of exponentials accounts for."""
+    probed, grid = list(map(_probed, groups)), default_grid(b, 96)
+    # An error in a whole row's intensity is no fault of the line shape, so it is taken out first.
+    totals = np.column_stack([columns.sum(axis=1) for columns in probed])
+    problem, order, _ = pose(b, totals, grid)
+    errors = totals - (problem.kernel @ problem.best_fit[0].T)[np.argsort(order)] * problem.scale
+    steady = [
+        c - np.outer(error, c[0] / c[0].sum()) for c, error in zip(probed, errors.T, strict=True)
+    ]
+    problem, *_ = pose(b, np.hstack(steady), grid)
+    ends = np.cumsum([columns.shape[1] for columns in probed])[:-1]
+    return [float(part.mean()) for part in np.split((problem.noise * problem.scale) ** 2, ends)]
 
 
 def _spread(decay: Floats, b: Floats) -> float:

@@ -12,7 +12,7 @@ from palma_core.preprocessing.baseline import interior
 from palma_core.preprocessing.lines import EDGE, Line, Span, around, innermost
 from palma_core.preprocessing.noise import Noise
 
-_REACHES = (6, 12, 24, 48, 96)  # half-widths from a line at which its tails are read
+_REACHES = (3, 6, 12, 24, 48, 96)  # half-widths from a line at which its tails are read
 _INTEGRAL_ERROR = 0.12  # rad: a lopsided group's integral holds some dispersion
 _BEST_ERROR = 0.005  # rad: no group is trusted more, so that one odd line cannot rule
 _USUAL_FIRST_ORDER = 0.7  # rad across the spectrum

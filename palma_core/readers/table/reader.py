@@ -210,6 +210,12 @@ def _traces(file: Path, signals: list[Column], rows: np.ndarray) -> Traces:
         for text in headings
     ]
     named = None in shifts
+    if named and any(shift is not None and shift % 1 for shift in shifts):
+        raise InputError(
+            file,
+            f"has chemical shifts as headings, but also {headings[shifts.index(None)][:40]!r}. "
+            "Head all the signals with their ppm or all with names, and delete other columns.",
+        )
     ppm = np.arange(1.0, len(signals) + 1) if named else np.array(shifts, dtype=float)
     labels = headings if named else shifts
     if len(set(labels)) < len(labels):

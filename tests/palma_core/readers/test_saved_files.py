@@ -94,6 +94,7 @@ def test_an_unstated_unit_is_asked_for(data, palma):
         (CLEAN.replace("0.74082", ""), "line 3, column 2 is empty"),
         (CLEAN[:-9], "line 6, column 3 is empty"),
         (CLEAN.replace("7.5", "1.25", 1), "two columns"),
+        (CLEAN.replace("7.5", "#REF!", 1), "but also '#REF!'"),
         (CLEAN.replace("s/m2", "furlongs"), "--b-unit"),
         ("b (s/mm2)\tx\n1,000\t900\n2,000\t500\n3,000\t300\n", "thousands"),
     ],
