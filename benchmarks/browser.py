@@ -28,7 +28,8 @@ def on_map(page, ppm, diffusion=None):
     at_rest(page)
     return page.evaluate(
         """([ppm, diffusion]) => {
-            const plot = document.querySelector('.js-plotly-plot'), box = plot.getBoundingClientRect();
+            const plot = document.querySelector('.js-plotly-plot');
+            const box = plot.getBoundingClientRect();
             const {xaxis3: x, yaxis3: y} = plot._fullLayout;
             const height = diffusion ? y.d2p(diffusion) : y._length / 2;
             return [box.left + x._offset + x.d2p(ppm), box.top + y._offset + height];

@@ -64,8 +64,8 @@ def run(scratch):
     report("`palma --help`", min(whole_process("--help") for _ in range(3)))
     if SHARED.is_dir():
         report("`palma run` on `led_mixture`", fresh(scratch, "run", SHARED / "bruker/led_mixture"))
-    for points in (16_384, 163_840):
-        measured = fresh(scratch, "run", extract(scratch / "extract", points=points))
+    for lines, points in ((14, 16_384), (75, 32_768)):
+        measured = fresh(scratch, "run", extract(scratch / "extract", lines, points))
         report(f"`palma run`, 50 rows, {columns_inverted(scratch):,} columns", measured)
     for count in (50, 500, 5000):
         fill(Store(scratch / "store"), count)

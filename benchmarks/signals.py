@@ -75,7 +75,7 @@ def dispersity(distribution, grid=GRID):
 
 
 def gaussian_width(grid, distribution):
-    """σ in log10 D of a Gaussian fitted to the distribution, as the tailored-norm paper measures."""
+    """σ in log10 D of a Gaussian fitted to it, as the tailored-norm paper measures."""
     from scipy.optimize import curve_fit
 
     def bell(u, height, centre, width):

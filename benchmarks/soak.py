@@ -41,7 +41,7 @@ def soak(scratch: Path, experiments: int, kills: int, seed: int = 0, pause: floa
     damaged = set(chance.sample(range(experiments), experiments // 10))
 
     def settled() -> bool:
-        statuses = {Path(record.source).name: record.status for record in store.records()}
+        statuses = {Path(record.source).name: record.status for record in store.records(brief=True)}
         return all(
             statuses.get(str(n)) == ("failed" if n in damaged else "done")
             for n in range(experiments)
@@ -73,14 +73,17 @@ def soak(scratch: Path, experiments: int, kills: int, seed: int = 0, pause: floa
         for helper in helpers:
             helper.start()
         for life in range(kills + 1):
-            before, deadline = len(store.records()), time.monotonic() + 60 + 5 * experiments
+            before, deadline = (
+                len(store.records(brief=True)),
+                time.monotonic() + 60 + 5 * experiments,
+            )
             watcher, samples = subprocess.Popen(command, env=environment), []
             try:
                 # It is killed while at work: a random moment after its first new record.
                 while not settled() and time.monotonic() < deadline and watcher.poll() is None:
                     samples.append(psutil.Process(watcher.pid).memory_info().rss / 2**20)
                     time.sleep(0.3)
-                    if life < kills and len(store.records()) > before:
+                    if life < kills and len(store.records(brief=True)) > before:
                         time.sleep(chance.uniform(0, 3))
                         break
             finally:
@@ -122,7 +125,7 @@ def _read(store: Store, outcome: Outcome, finished: threading.Event) -> None:
     """Opens each result the moment that a record names it."""
     seen: set[str | None] = {None}
     while not finished.wait(0.05):
-        for record in store.records():
+        for record in store.records(brief=True):
             if not record.source:
                 outcome.problems.append(f"a reader saw a partial record: {record.id}")
             if record.result not in seen:

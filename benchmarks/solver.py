@@ -117,11 +117,15 @@ def run(_):
         noisy(PAPER_B, paper_signal("B"), 1e-3, 1)[:, 0],
         noisy(PAPER_B[::2], paper_signal("B"), 1e-2, 32768),
     )
+
+    def milliseconds(b, y, method):
+        return 1e3 * best_of(3, lambda: pc.invert(b, y, method, GRID))
+
     rows = [
         [
             f"`{name}`",
-            f"{best_of(2, lambda name=name: pc.invert(B, decays[:, :256], name, GRID)) / 256 * 1e3:.2f}",
-            f"{best_of(3, lambda name=name: pc.invert(PAPER_B, broad, name, GRID)) * 1e3:.0f}",
+            f"{milliseconds(B, decays[:, :256], name) / 256:.2f}",
+            f"{milliseconds(PAPER_B, broad, name):.0f}",
         ]
         for name in METHODS
     ]

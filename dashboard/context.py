@@ -30,7 +30,7 @@ def _known(root: Path) -> tuple[threading.Lock, dict[str, tuple[int, Record]]]:
 
 
 def records() -> list[Record]:
-    """Newest first. Only the files that changed since the last call are read."""
+    """Newest first, without regions. Only the files that changed since the last call are read."""
     opened = store()
     lock, known = _known(opened.root)
     with lock:
@@ -38,7 +38,7 @@ def records() -> list[Record]:
         for name in known.keys() - stamps.keys():
             del known[name]
         for name, stamp in stamps.items():
-            if known.get(name, (None,))[0] != stamp and (record := opened.get(name)):
+            if known.get(name, (None,))[0] != stamp and (record := opened.get(name, brief=True)):
                 known[name] = stamp, record
         return sorted(
             (record for _, record in known.values()), key=lambda record: record.date, reverse=True

@@ -38,7 +38,7 @@ def choose_result(kind: str) -> tuple[Record, Path] | None:
             one_line(record.title, 300) or record.name,
             " · ".join([record.name, *filter(None, described), f"{record.date:%Y-%m-%d %H:%M}"]),
         )
-    if record.error:
+    if record.error and not record.result:
         text.notice(record.error, "error" if record.status == "failed" else "warning")
     _follow(record.id, record.updated)
     if not record.versions:
@@ -70,6 +70,6 @@ def show_flags(flags: list[Any]) -> None:
 
 @st.fragment(run_every=2)
 def _follow(record_id: str, seen: str) -> None:
-    record = context.store().get(record_id)
+    record = context.store().get(record_id, brief=True)
     if record and record.source and record.updated != seen:
         st.rerun()

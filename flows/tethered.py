@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 import time
+from importlib import import_module
 
 _GRACE = 8.0
 
@@ -41,6 +42,9 @@ def _streamlit(*arguments: str) -> None:
     # A request from an unknown origin would make Streamlit ask an outside service for our address.
     for lookup in ("get_external_ip", "get_internal_ip"):
         setattr(net_util, lookup, lambda: None)
+    # So that the first visitor need not wait for these.
+    for module in ("zarr", "plotly.subplots", "palma_core.pipeline.explore"):
+        import_module(module)
     main(["run", *arguments], prog_name="streamlit")
 
 

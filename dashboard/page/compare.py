@@ -111,7 +111,9 @@ def _by_method(path: Path, limits: tuple[float, float], method: str) -> xr.Datas
 
 
 def _methods(record: Record, unit: Unit) -> None:
-    regions = {region["name"]: tuple(region["ppm"]) for region in record.regions}
+    regions = {
+        region["name"]: tuple(region["ppm"]) for region in context.store().find(record.id).regions
+    }
     left, right = st.columns([1, 3])
     name = left.selectbox("Region", regions, key="region", bind="query-params")
     methods = right.multiselect(

@@ -1,6 +1,7 @@
 """One experiment: its map, any range of it, and everything that was derived from it."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import streamlit as st
@@ -51,14 +52,16 @@ def _experiment(record: Record, path: Path, result: xr.Dataset) -> None:
     )
     columns[4].caption("Click a peak, or drag across a range, to see its decay.")
     floor = None if threshold == "auto" else float(threshold) / 100
-    view = controls.map_view(path, zoom)
-    figure = plots.maps({record.name: view}, unit, floor, selected)
-    plots.show(
-        figure,
-        key="map",
-        selection_mode=("points", "box"),
-        on_select=lambda: _select(result, abs(float(view.ppm[1] - view.ppm[0]))),
-    )
+    # A selection made on the map is drawn by the browser. Marking it too would redraw the contours.
+    marked = None if st.session_state.get("selected_on") == (path, zoom, unit, floor) else selected
+    pixel = float(np.diff(controls.map_view(path, zoom).ppm[:2])[0])
+
+    def select() -> None:
+        st.session_state["selected_on"] = path, zoom, unit, floor
+        _select(result, pixel)
+
+    figure = _figure(path, zoom, unit, floor, marked)
+    plots.show(figure, key="map", selection_mode=("points", "box"), on_select=select)
     st.html(Path(plots.__file__).with_name("click.html"), unsafe_allow_javascript=True)
     if selected:
         _selection(record, path, result, selected, unit)
@@ -96,6 +99,13 @@ def _experiment(record: Record, path: Path, result: xr.Dataset) -> None:
             work.reprocess_form(record, result.attrs["settings"])
         case _:
             controls.region_table(result.attrs["regions"], unit)
+
+
+@st.cache_resource(max_entries=16, show_spinner=False)
+def _figure(
+    path: Path, zoom: Limits | None, unit: Unit, floor: float | None, marked: Limits | None
+) -> Any:
+    return plots.maps({"Map": controls.map_view(path, zoom)}, unit, floor, marked)
 
 
 def _widened(limits: Limits | None) -> Limits | None:

@@ -26,18 +26,11 @@ def say(text: str) -> None:
 
 
 def print_table(rows: Sequence[Mapping[str, str]], header: bool = True) -> None:
-    from rich.console import Console
-    from rich.table import Table
-
-    if rows:
-        table = Table(box=None, pad_edge=False, show_header=header)
-        for label in rows[0]:
-            table.add_column(label, overflow="fold")
-        for row in rows:
-            table.add_row(*map(printable, row.values()))
-        Console(
-            markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 500
-        ).print(table)
+    """Plain columns: Rich's tables take seconds for a large store, and fold numbers in two."""
+    lines = [list(rows[0])] if rows and header else []
+    lines += [[" ".join(cell.split()) for cell in row.values()] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    say("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines))
 
 
 def print_record(record: Record, as_json: bool) -> None:

@@ -89,7 +89,9 @@ def reprocess(
         if bool(ids) == everything:
             raise InputError("reprocess", "needs either ids or --all. `palma list` shows the ids.")
     records = (
-        [opened.find(name) for name in ids] if ids else [r for r in opened.records() if r.source]
+        [opened.find(name) for name in ids]
+        if ids
+        else [r for r in opened.records(brief=True) if r.source]
     )
     groups = [
         [job_to_redo(opened, record, overrides, chosen if config else None)] for record in records

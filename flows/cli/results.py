@@ -18,7 +18,7 @@ from palma_core.store.store import Store
 def list_records(store: StoreFolder = DEFAULT_STORE, as_json: AsJson = False) -> None:
     """List what is in the store, newest first. The JSON includes what was skipped."""
     opened = Store(store)
-    records = opened.records(skipped=as_json)
+    records = opened.records(skipped=as_json, brief=not as_json)
     if as_json:
         for record in records:
             typer.echo(json.dumps(record.public()))

@@ -42,7 +42,7 @@ def series_job(parent: Path, members: Iterable[Path], config: Config) -> Job:
 
 def is_dealt_with(job: Job, store: Store, fingerprint: str) -> bool:
     """Whether the store has the last word on these very files."""
-    record = store.get(job.id)
+    record = store.get(job.id, brief=True)
     return record is not None and record.fingerprint == fingerprint and record.status != "waiting"
 
 

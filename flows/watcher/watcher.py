@@ -106,7 +106,7 @@ class Watcher:
         self._pending[path] = _Pending(due, live=live)
 
     def _has_record(self, path: str) -> bool:
-        record = self._store.get(record_id(Path(path)))
+        record = self._store.get(record_id(Path(path)), brief=True)
         if record and record.result and record.versions[-1]["provisional"]:
             self._lively[path] = time.monotonic()
         return (

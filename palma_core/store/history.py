@@ -12,7 +12,7 @@ from palma_core.store.store import Store
 def point_at(store: Store, blank: Record, key: str, reused: bool) -> Record:
     """Make the result `key` the newest version of the record that `blank` names."""
     attributes = read_attributes(store.result_path(key))
-    before = store.get(blank.id) or blank
+    before = store.get(blank.id, brief=True) or blank
     renamed = _renamed_from(store, key) if reused and not before.versions else None
     if renamed:
         before = replace(renamed, former_ids=[*renamed.former_ids, renamed.id])
@@ -21,7 +21,7 @@ def point_at(store: Store, blank: Record, key: str, reused: bool) -> Record:
         method = attributes["settings"]["inversion"]["method"]
         newest = Version(key=key, created=now(), method=method, provisional=attributes["running"])
         versions = [*(version for version in versions if version["key"] != key), newest]
-    summary = {name: attributes[name] for name in ("kind", "flags", "regions", "description")}
+    summary = {name: attributes[name] for name in ("kind", "flags", "description")}
     record = store.save(
         replace(blank, status="done", versions=versions, former_ids=before.former_ids, **summary)
     )
@@ -32,7 +32,7 @@ def point_at(store: Store, blank: Record, key: str, reused: bool) -> Record:
 
 def set_back(store: Store, outcome: Record) -> Record:
     """Note that a source gave no result this time. Its earlier versions stay."""
-    before = store.get(outcome.id)
+    before = store.get(outcome.id, brief=True)
     if before is None:
         return store.save(outcome)
     outcome = replace(outcome, versions=before.versions, former_ids=before.former_ids)
@@ -44,5 +44,7 @@ def set_back(store: Store, outcome: Record) -> Record:
 
 def _renamed_from(store: Store, key: str) -> Record | None:
     """The record of the same data at a path that no longer exists."""
-    holders = (r for r in store.records() if any(version["key"] == key for version in r.versions))
+    holders = (
+        r for r in store.records(brief=True) if any(version["key"] == key for version in r.versions)
+    )
     return next((record for record in holders if not fingerprint([Path(record.source)])), None)

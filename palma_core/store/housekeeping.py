@@ -19,20 +19,20 @@ _PROVISIONAL_GRACE = 120.0
 
 def prune(store: Store, keep: int, grace: float = GRACE) -> int:
     """Keep the newest `keep` versions of each record. Returns how many results were removed."""
-    unreadable = next((record for record in store.records() if not record.source), None)
+    unreadable = next((record for record in store.records(brief=True) if not record.source), None)
     if unreadable:
         raise InputError(
             store.root / "records" / f"{unreadable.id}.json",
             "is damaged, so it is unknown which results it needs. Run its source again, or delete "
             "this file, and prune then.",
         )
-    for listed in store.records():
+    for listed in store.records(brief=True):
         with store.lock(listed.id):
             if record := store.get(listed.id):
                 _drop(
                     store, record, _superseded(record, grace)[: max(len(record.versions) - keep, 0)]
                 )
-    needed = {version["key"] for record in store.records() for version in record.versions}
+    needed = {version["key"] for record in store.records(brief=True) for version in record.versions}
     unused = [
         path
         for path in (store.root / "results").glob("?" * 32 + ".zarr")

@@ -2,7 +2,6 @@
 
 import json
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING
 from palma_core.errors import InputError
 from palma_core.store.files import write_json
 from palma_core.store.record import Record
-from palma_core.store.results import FORMAT_VERSION, require_known_format
+from palma_core.store.results import FORMAT_VERSION, read_attributes, require_known_format
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -58,9 +57,12 @@ class Store:
 
         return FileLock(self.root / "locks" / name, blocking=wait)
 
-    def records(self, skipped: bool = False) -> list[Record]:
-        """Newest first. With `skipped`, also the sources that were not diffusion data."""
-        found = [*self._read_all("records"), *(self._read_all("skipped") if skipped else ())]
+    def records(self, skipped: bool = False, brief: bool = False) -> list[Record]:
+        """Newest first. With `skipped`, also the sources that were not diffusion data. A `brief`
+        record lacks its regions, and is far quicker to read."""
+        folders = ("records", "skipped") if skipped else ("records",)
+        files = (file for folder in folders for file in (self.root / folder).glob("*.json"))
+        found = filter(None, (self._read(file, brief) for file in files))
         return sorted(found, key=lambda record: (record.date, record.id), reverse=True)
 
     def stamps(self) -> dict[str, int]:
@@ -74,29 +76,36 @@ class Store:
                     )
         return stamps
 
-    def get(self, record_id: str) -> Record | None:
+    def get(self, record_id: str, brief: bool = False) -> Record | None:
         files = (self.root / folder / f"{record_id}.json" for folder in ("records", "skipped"))
-        return next(filter(None, map(self._read, files)), None)
+        return next(filter(None, (self._read(file, brief) for file in files)), None)
 
     def find(self, name: str) -> Record:
         """By id, by an id from before a rename, by the start of an id, or by its source."""
         if name.replace("-", "").isalnum() and (record := self.get(name)):
             return record
-        records = self.records()
+        records = self.records(brief=True)
         source = os.path.realpath(name)
         matches = [r for r in records if name in r.former_ids or r.source == source]
         matches = matches or [record for record in records if name and record.id.startswith(name)]
         if len(matches) != 1:
             cause = f"has {len(matches)} results that match" if matches else "has no result"
             raise InputError(self.root, f"{cause} {name!r}. `palma list` shows the ids.")
-        return matches[0]
+        return self._located(matches[0])
 
     def save(self, record: Record) -> Record:
-        """Returns the record as it will be read. The result's path is never written, so that a
-        store can be moved."""
+        """Returns the record as it will be read. The result's path is not written, so that a store
+        can be moved, and neither are the regions, which the result holds."""
         quiet = record.status == "skipped" and not record.versions
         here, there = ("skipped", "records") if quiet else ("records", "skipped")
-        content = vars(replace(record, result=None))
+        content = vars(
+            replace(
+                record,
+                result=None,
+                regions=[],
+                error=None if record.status == "done" else record.error,
+            )
+        )
         write_json(self.root / here / f"{record.id}.json", content, durable=not quiet)
         (self.root / there / f"{record.id}.json").unlink(missing_ok=True)
         return self._located(record)
@@ -105,20 +114,21 @@ class Store:
         for folder in ("records", "skipped"):
             (self.root / folder / f"{record_id}.json").unlink(missing_ok=True)
 
-    def _read_all(self, folder: str) -> Iterator[Record]:
-        return filter(None, map(self._read, (self.root / folder).glob("*.json")))
-
-    def _read(self, file: Path) -> Record | None:
+    def _read(self, file: Path, brief: bool) -> Record | None:
         try:
-            return self._located(Record(**json.loads(file.read_bytes())))
+            return self._located(Record(**json.loads(file.read_bytes())), brief)
         except FileNotFoundError:
             return None
         except (ValueError, TypeError, LookupError):
             error = f"{file}: this record is damaged. Run its source again to restore it."
             return Record(file.stem, "", "failed", error)
 
-    def _located(self, record: Record) -> Record:
-        done = record.status == "done"
-        return replace(
-            record, result=str(self.result_path(record.versions[-1]["key"])) if done else None
-        )
+    def _located(self, record: Record, brief: bool = False) -> Record:
+        if record.status != "done":
+            return record
+        path = self.result_path(record.versions[-1]["key"])
+        try:
+            regions = [] if brief else read_attributes(path)["regions"]
+        except InputError as error:
+            return replace(record, result=str(path), error=str(error))
+        return replace(record, result=str(path), regions=regions)

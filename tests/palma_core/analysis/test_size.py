@@ -37,7 +37,8 @@ def test_masses_from_standards_and_dispersity_from_the_end_group(tmp_path, palma
 
 
 def test_a_reference_undoes_a_higher_viscosity(tmp_path, palma):
-    config = f'[molar_mass]\nprefactor = {PREFACTOR}\n[analysis]\nnu = {NU}\nreference = "standard"\nreference_diffusion = 5e-10'
+    config = f"[molar_mass]\nprefactor = {PREFACTOR}\n[analysis]\nnu = {NU}\n"
+    config += 'reference = "standard"\nreference_diffusion = 5e-10'
     assert polymer(tmp_path, palma, config, slower=1.3)[0]["Mw"] == pytest.approx(MW, rel=0.02)
 
 

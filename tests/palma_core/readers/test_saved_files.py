@@ -119,7 +119,8 @@ def test_a_gradient_list_saved_another_way(mixture, encoding):
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_a_config_saved_another_way(tmp_path, encoding):
-    text = '# Réglages\r\n[Inversion]\r\nMethod = "PALMA"\r\nlam = 0,02\r\n[REGIONS]\r\n"Éther" = [3.6, 3.2]\r\n'
+    text = '# Réglages\r\n[Inversion]\r\nMethod = "PALMA"\r\nlam = 0,02\r\n'
+    text += '[REGIONS]\r\n"Éther" = [3.6, 3.2]\r\n'
     (tmp_path / "c.toml").write_bytes(text.encode(encoding))
     config = load_config(tmp_path / "c.toml")
     assert (config.inversion.options, config.regions) == ({"lam": 0.02}, {"Éther": (3.2, 3.6)})
