@@ -1,9 +1,11 @@
 """The watcher's loop: see what changed, wait for it to settle, and process it."""
 
 import logging
+import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -69,7 +71,7 @@ class Watcher:
                     return True
                 try:
                     handle(path)
-                except (OSError, MemoryError) as error:
+                except Exception as error:  # a passing fault; bad data has ended in a record
                     pause = queue.setdefault(path, _Pending(0)).backoff.fail()
                     log.warning("%s: %s. Trying again in %.0f s.", path, error, pause)
         return False
@@ -91,6 +93,7 @@ class Watcher:
         if not self._tree.experiments.get(path):
             self._pending.pop(path, None)
             self._series[Path(path).parent].discard(Path(path))
+            self._drop_empty_record(path)
             return
         if self._caught_up:
             self._lively[path] = now
@@ -104,6 +107,15 @@ class Watcher:
             else now + settle
         )
         self._pending[path] = _Pending(due, live=live)
+
+    def _drop_empty_record(self, path: str) -> None:
+        """What was renamed or deleted before it gave a result need not be listed for ever. But a
+        share that is not mounted looks like an empty folder."""
+        with suppress(OSError):
+            mounted = any(path.startswith(root) and os.listdir(root) for root in self._tree.roots)
+            record = self._store.get(record_id(Path(path)), brief=True)
+            if mounted and record and not record.versions:
+                self._store.forget(record.id)
 
     def _has_record(self, path: str) -> bool:
         record = self._store.get(record_id(Path(path)), brief=True)
@@ -128,7 +140,7 @@ class Watcher:
             return self._changed(path, time.monotonic())
         if not is_experiment(source):
             del self._pending[path]
-            self._store.forget(record_id(source))
+            self._drop_empty_record(path)
             for found in self._tree.reconsider(path):
                 self._changed(found, time.monotonic())
             return None

@@ -19,6 +19,7 @@ _SUFFIXES = {
     "table.reader": {".csv", ".tsv", ".txt", ".dat", ".xlsx"},
     "jeol": {".jdf"},
 }
+_VENDOR_NOTES = {"audita.txt", "auditp.txt", "gradients.txt"}  # may be copied ahead of the data
 
 
 def folder_reader(names: Iterable[str]) -> str | None:
@@ -33,8 +34,8 @@ def file_reader(name: str) -> str | None:
 
 
 def is_data_file(name: str) -> bool:
-    lock_or_hidden = name.startswith((".", "~$"))
-    return not lock_or_hidden and (name.lower().endswith(".zip") or bool(file_reader(name)))
+    ignored = name.startswith((".", "~$")) or name in _VENDOR_NOTES
+    return not ignored and (name.lower().endswith(".zip") or bool(file_reader(name)))
 
 
 def is_experiment(path: Path) -> bool:

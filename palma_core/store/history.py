@@ -20,6 +20,12 @@ def point_at(store: Store, blank: Record, key: str, reused: bool) -> Record:
     if not versions or versions[-1]["key"] != key:
         method = attributes["settings"]["inversion"]["method"]
         newest = Version(key=key, created=now(), method=method, provisional=attributes["running"])
+        if (
+            versions
+            and set(before.members) < set(blank.members)
+            and versions[-1]["method"] == method
+        ):
+            versions[-1]["provisional"] = True  # the series has only grown since
         versions = [*(version for version in versions if version["key"] != key), newest]
     summary = {name: attributes[name] for name in ("kind", "flags", "description")}
     record = store.save(

@@ -144,8 +144,9 @@ def test_bad_data_is_recorded_once_also_across_a_restart(facility, tmp_path, api
     restarted = Facility(tmp_path, api_url)
     restarted.idle()
     assert (len(facility.jobs), restarted.jobs) == (1, [])
+    target = target.rename(target.with_name("2"))
     (target / "difflist").write_text(intact)
-    restarted.until(target)
+    assert [restarted.until(target)] == restarted.store.records()
 
 
 def test_passing_faults_are_retried(facility, tmp_path, api_url):
@@ -205,7 +206,8 @@ def test_a_rule_joins_arriving_experiments_into_a_series(tmp_path, api_url):
         facility.until(
             parent, condition=lambda record, number=number: len(record.regions[0]["time"]) == number
         )
-    assert len(facility.store.records()) == 1
+    (record,) = facility.store.records()
+    assert [version["provisional"] for version in record.versions] == [True, True, False]
 
 
 def test_two_watchers_and_a_webhook(tmp_path, api_url):

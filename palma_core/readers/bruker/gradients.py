@@ -55,14 +55,15 @@ def read_schedule(sequence: Sequence, given: ReadSettings) -> Schedule:
 
 def read_single_gradient(sequence: Sequence, given: ReadSettings) -> Schedule:
     """Of a 1D experiment that is one gradient of a series. Its strength is GPZ, in per cent."""
-    strength = _full_scale_gradient(sequence, given)
-    if strength is None:
+    strength, listing = _full_scale_gradient(sequence, given), sequence.folder / "difflist"
+    if strength is not None:
+        gradient = np.array([strength * sequence.acqus.number("GPZ", sequence.channel) / 100])
+    elif not listing.is_file() or len(gradient := read_gradient_list(listing)[0]) != 1:
         raise InputError(
             sequence.folder,
             "has no gradient_calib, or a gradient shape that is unknown, so per cent cannot be "
             "turned into G/cm. Supply the strength at 100 % with --max-gradient.",
         )
-    gradient = np.array([strength * sequence.acqus.number("GPZ", sequence.channel) / 100])
     timing, origin = sequence.timing(given)
     b, derivation = b_from_gradients(
         sequence.folder, gradient, timing, given.nucleus or sequence.nucleus
@@ -71,7 +72,11 @@ def read_single_gradient(sequence: Sequence, given: ReadSettings) -> Schedule:
         b,
         gradient,
         "acqus",
-        {"Gradients from": f"GPZ{sequence.channel}", "Timing from": origin, **derivation},
+        {
+            "Gradients from": f"GPZ{sequence.channel}" if strength else "difflist",
+            "Timing from": origin,
+            **derivation,
+        },
     )
 
 
