@@ -2,6 +2,7 @@
 
 import time
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -88,7 +89,7 @@ def iltpy(b, decay, noise):
     return np.ravel(data.g)[::-1] * noise
 
 
-def run(scratch):
+def run(_):
     if not SHARED.is_dir():
         print("The paper's vectors are in ../shared, which is absent.\n")
         return
@@ -163,7 +164,7 @@ def run(scratch):
         ]
         rows.append([name, *scores, f"{(time.perf_counter() - began) / 8 * 1e3:.0f}"])
     table(["Solver", "B", "C2", "ms for one decay alone"], rows)
-    picture(scratch.parent / "methods.png")
+    picture(Path(__file__).parents[1] / "docs" / "images" / "methods.png")
 
 
 def picture(file):
@@ -185,4 +186,3 @@ def picture(file):
         axes.set(title=title, xscale="log", xlim=(4, 300), xlabel="D (µm²/s)", yticks=[])
     axes.legend(frameon=False)
     figure.savefig(file, dpi=110)
-    print(f"Picture: {file}\n")
