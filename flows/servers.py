@@ -33,6 +33,7 @@ class Child:
     log: Path | None = None  # by default it writes where we do
     url: str = ""
     health: str = ""  # a path under `url` that answers once it is ready
+    once_ready: Path | None = None  # a file that is made then
     _process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> Self:
@@ -62,6 +63,8 @@ class Child:
                     self.log or self.name, f"the {self.name} did not start. Its log says why."
                 )
             time.sleep(0.2)
+        if self.once_ready:
+            self.once_ready.touch()
         return self
 
     def stop(self) -> None:
@@ -118,6 +121,9 @@ def prefect_server(store: Store, host: str = LOOPBACK, port: int = 0) -> Child:
     port = claim_port(host, port, "--prefect-port")
     home, url = store.create().root / "prefect", _url(host, port)
     home.mkdir(exist_ok=True)
+    # A server that was killed while it first built its database would never start on it again.
+    for file in () if (home / "built").exists() else home.glob("prefect.db*"):
+        file.unlink()
     environment = {
         "PREFECT_HOME": str(home),
         "PREFECT_API_URL": f"{url}/api",
@@ -136,6 +142,7 @@ def prefect_server(store: Store, host: str = LOOPBACK, port: int = 0) -> Child:
         home / "server.log",
         url,
         "/api/health",
+        home / "built",
     )
 
 

@@ -144,10 +144,10 @@ def _series(record: Record, path: Path, result: xr.Dataset) -> None:
         case "Reprocess":
             work.reprocess_form(record, result.attrs["settings"])
         case _:
-            _frame(path, traces, unit)
+            _frame(path, traces, result["row_time"].values, unit)
 
 
-def _frame(path: Path, traces: xr.Dataset, unit: Unit) -> None:
+def _frame(path: Path, traces: xr.Dataset, row_time: np.ndarray, unit: Unit) -> None:
     time = traces["time"].values
     label, size = time_unit(float(time[-1]))
     moment = st.slider(
@@ -162,7 +162,9 @@ def _frame(path: Path, traces: xr.Dataset, unit: Unit) -> None:
     )
     frame = traces.isel(time=int(np.abs(time - moment * size).argmin()))
     start, stop = int(frame["frame_start"]), int(frame["frame_stop"])
-    text.quiet(f"Rows {start + 1} to {stop}, around {float(frame['time']) / size:.1f} {label}.")
+    text.quiet(
+        f"Rows {start + 1} to {stop}, around {row_time[start:stop].mean() / size:.1f} {label}."
+    )
     plots.show(
         plots.maps({"Frame": _frame_view(path, start, stop)}, unit).update_layout(dragmode="zoom")
     )

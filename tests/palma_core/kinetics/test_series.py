@@ -131,6 +131,7 @@ def test_what_cannot_be_a_series_says_why(tmp_path, palma):
         "too few for one frame of 128" in palma.json("kinetics", folder, "--frame", 128)[0]["error"]
     )
     (folder / "audita.txt").unlink()
+    assert "no_times" in codes(palma.done("run", folder))
     assert "--row-time" in palma.json("kinetics", folder)[0]["error"]
     assert palma.done("kinetics", folder, "--row-time", 10)["regions"][0]["time"][
         0
