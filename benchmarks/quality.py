@@ -178,10 +178,10 @@ def picture(file):
         figure.subplots(1, 3, sharey=True), truths.items(), strict=True
     ):
         axes.fill_between(GRID * 1e12, truth / truth.max(), color="#dddddd", label="truth")
+        draws = noisy(PAPER_B, truth, 1e-3, DRAWS)
+        typical = draws[:, np.argsort(score(PAPER_B, draws, truth))[DRAWS // 2]]
         for name in ("contin", "palma", "smooth"):
-            found = pc.invert(PAPER_B, noisy(PAPER_B, truth, 1e-3, 1)[:, 0], name, GRID)[
-                "distribution"
-            ]
+            found = pc.invert(PAPER_B, typical, name, GRID)["distribution"]
             axes.plot(GRID * 1e12, found / truth.max(), linewidth=1, label=name)
         axes.set(title=title, xscale="log", xlim=(4, 300), xlabel="D (µm²/s)", yticks=[])
     axes.legend(frameon=False)

@@ -45,8 +45,10 @@ def test_open_drag_read_d_and_save_the_region(site, page, mixture):
 def test_click_a_column(site, page, mixture):
     page.goto(f"{site.url}/experiment?id={site.done('run', mixture)['id']}")
     position = on_map(page, 3.95, 5)
+    page.wait_for_function("window.palmaClicks")
     page.mouse.move(*position, steps=3)
-    page.mouse.click(*position, delay=50)
+    page.wait_for_selector(".hovertext")
+    page.mouse.click(*position)
     assert selected_d(page) == pytest.approx(5, rel=0.01)
 
 
