@@ -83,7 +83,7 @@ def run(_):
     ours = best_of(5, lambda: pc.invert(B, decays, diffusion=GRID))
     peer = peer_seconds(decays[:, :PEER_SAMPLE], levels[:PEER_SAMPLE])
     ours = min(ours, best_of(5, lambda: pc.invert(B, decays, diffusion=GRID)))
-    chunks = np.array_split(np.tile(decays, 10), 10, axis=1)
+    chunks = np.array_split(np.tile(decays, 16), 8, axis=1)
 
     def threaded(threads):
         with ThreadPoolExecutor(threads) as pool:

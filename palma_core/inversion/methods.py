@@ -32,7 +32,7 @@ class Method:
     title: str
     citation: str
     options: type[Options] = Options
-    chunk: int = 768  # columns that make a task of about a tenth of a second or more
+    chunk: int = 1024  # columns that make a task of about a tenth of a second or more
 
 
 METHODS = {

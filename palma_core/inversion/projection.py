@@ -10,7 +10,7 @@ from palma_core.arrays import Floats, Integers, Mask
 _NEGLIGIBLE_SIGNAL = 0.03  # of the noise: a direction that no distribution can fill more is dropped
 _NUMERICAL_RANK = 1e-10
 _RANK_STEP = 4
-_BATCH = 512  # decays whose work arrays fit in the processor's cache
+_BATCH = 2048  # decays: enough to outweigh numpy's cost for each call, which holds Python's lock
 
 
 @dataclass(frozen=True)

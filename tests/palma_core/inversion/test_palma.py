@@ -23,7 +23,7 @@ def test_reproduces_table_1_with_both_solvers(data, lam):
     assert np.abs(newton["distribution"] - ppxa["distribution"]).max() < 1e-3 * truth.max()
 
 
-@pytest.mark.parametrize(("level", "least"), zip(NOISE_LEVELS, (23, 33, 39, 46), strict=True))
+@pytest.mark.parametrize(("level", "least"), list(zip(NOISE_LEVELS, (23, 33, 39, 46), strict=True)))
 def test_needs_no_noise_level(data, level, least):
     b, _, truth = published("B")
     result = pc.invert(b, noisy(b, truth, level, 200), diffusion=GRID, lam=0.05)
@@ -31,9 +31,7 @@ def test_needs_no_noise_level(data, level, least):
     assert np.median(quality(truth, result["distribution"])) >= least
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"lam": "auto"}, {"lam": 0}, {"method": "smooth"}], ids=str
-)
+@pytest.mark.parametrize("options", [{}, {"lam": "auto"}, {"method": "smooth"}], ids=str)
 def test_resolves_three_sharp_lines(options):
     found = pc.invert(
         PAPER_B, noisy(PAPER_B, paper_signal("A"), 1e-4, 1)[:, 0], diffusion=GRID, **options
@@ -41,6 +39,17 @@ def test_resolves_three_sharp_lines(options):
     blurred = np.convolve(found, np.hanning(9), "same")
     peaks, _ = find_peaks(blurred, prominence=0.02 * blurred.max())
     np.testing.assert_allclose(GRID[peaks], [16e-12, 63e-12, 230e-12], rtol=0.15)
+
+
+def test_pure_l1_puts_each_lines_intensity_near_it():
+    result = pc.invert(
+        PAPER_B, noisy(PAPER_B, paper_signal("A"), 1e-4, 1)[:, 0], diffusion=GRID, lam=0
+    )
+    near = [
+        result["distribution"].sel(diffusion=slice(d / 1.5, d * 1.5)).sum()
+        for d in (16e-12, 63e-12, 230e-12)
+    ]
+    np.testing.assert_allclose(near, [1, 0.33, 0.66], atol=0.04)
 
 
 def test_automatic_lambda_is_small_for_lines_and_large_for_a_broad_peak():

@@ -75,8 +75,9 @@ def test_correction_keeps_overlapping_species_apart(tmp_path, palma, spoil, comp
     sample = [singlet(3, 3e-10, width=8), singlet(3.016, 1.2e-9, width=8), *company]
     untouched = run_with(palma, write_sample(tmp_path / "steady", sample), "align = false")
     corrected = palma.result("run", write_sample(tmp_path / "tested", sample, spoil))
-    before, after = (spread_of_ln_d(result, 2.96, 3.06) for result in (untouched, corrected))
-    assert after == pytest.approx(before, rel=0.15 if spoil else 0.01)
+    before, after = (mean_d(result, 3.016) / mean_d(result, 3) for result in (untouched, corrected))
+    # The first row has drifted too, which moves the two columns a little along the lines.
+    assert 0.85 < after / before < 1.3 if spoil else after == pytest.approx(before, rel=0.01)
 
 
 @pytest.mark.parametrize("spoil", [None, drifting], ids=["steady", "drifting"])
