@@ -30,13 +30,16 @@ def read_audit(folder: Path) -> Audit:
     if not found:
         return Audit()
     begun = next((n for n in reversed(found) if "started at" in entries[n]), found[-1])
-    entry, last = entries[begun], entries[found[-1]]
-    stopped = "terminated by" in last
-    closed = stopped or "finished successfully" in last or "completed at" in last
-    running = "acquisition in progress" in last and not closed
+    stopped = "terminated by" in entries[found[-1]]
+    endings = ("terminated by", "finished successfully", "completed at")
+    closing = next((e for e in entries[found[-1] :] if any(word in e for word in endings)), None)
+    was_open = "acquisition in progress" in entries[begun]
+    running = "acquisition in progress" in entries[found[-1]] and closing is None
     return Audit(
-        started=_stamp(rf"started at {_STAMP}", entry),
-        ended=None if running else _stamp(rf"^\s*<{_STAMP}", entry),
+        started=_stamp(rf"started at {_STAMP}", entries[begun]),
+        ended=None
+        if running
+        else _stamp(rf"^\s*<{_STAMP}", closing if closing and was_open else entries[begun]),
         running=running,
         stopped=stopped,
     )

@@ -8,6 +8,10 @@ import numpy as np
 import pytest
 
 import palma_core as pc
+from palma_core.readers.bruker.gradients import read_schedule
+from palma_core.readers.bruker.parameters import Parameters
+from palma_core.readers.bruker.sequence import Sequence
+from palma_core.settings import ReadSettings
 from tests.helpers import codes, edit
 
 SPINSOLVE = "spinsolve/240314-172103 PGSTE (lyogel_test)"
@@ -129,3 +133,24 @@ def test_jeol_is_told_how_to_come_in(tmp_path):
     (tmp_path / "dosy.jdf").write_bytes(b"JEOL.NMR")
     with pytest.raises(pc.InputError, match=r"JEOL.*as a table"):
         pc.read(tmp_path / "dosy.jdf")
+
+
+def test_a_run_that_is_closed_by_a_later_audit_entry(mixture):
+    edit(mixture / "audita.txt", "finished successfully", "acquisition in progress")
+    with pytest.raises(pc.InputError, match="still being acquired"):
+        pc.read(mixture)
+    closing = "(   2,<2024-05-06 10:04:00.000 +0000>,<nmr>,\n<finished successfully>)\n##END="
+    edit(mixture / "audita.txt", "##END=", closing)
+    np.testing.assert_allclose(np.diff(pc.read(mixture)["time"]), 120)
+
+
+def test_a_real_double_echo_program_adds_up_to_the_published_formula(data):
+    folder = data / "parameters_only/dste_permuted"
+    acqus = Parameters(folder / "acqus")
+    schedule = read_schedule(Sequence.of(folder, acqus), ReadSettings())
+    delta, gap = 2e-6 * acqus.number("P", 30), acqus.number("D", 16) + 1e-6 * acqus.number("P", 1)
+    effective = acqus.number("D", 20) - (3 + 0.301) * delta / 2 - 3 * gap
+    assert schedule.derivation["Timing from"] == "the stored pulse program"
+    np.testing.assert_allclose(
+        schedule.b, (2.6752219e8 * schedule.gradient * delta) ** 2 * effective, rtol=3e-3
+    )
