@@ -11,7 +11,7 @@ import numpy as np
 
 from palma_core.arrays import Floats, Integers
 from palma_core.inversion.exponentials import fit_exponentials
-from palma_core.inversion.kernel import Attenuation
+from palma_core.inversion.kernel import Attenuation, visible_range
 from palma_core.inversion.least_squares import Optimum, finite_differences, minimise
 from palma_core.inversion.problem import Problem
 from palma_core.inversion.statistics import MEAN, VARIANCE, statistics
@@ -88,8 +88,9 @@ def fit_shape(problem: Problem, family: Family, start: Floats | None = None) -> 
         mono = fit_exponentials(problem)
         centre = np.log(mono.diffusion * family.b_scale)
         start = np.hstack([mono.amplitude, centre, np.full_like(centre, 0.05)])
-    grid = np.log(problem.diffusion * family.b_scale)
-    bounds = np.array([1e-9, grid.min() - 5, 0]), np.array([1e6, grid.max() + 2, WIDEST_VARIANCE])
+    # Any faster, and a huge intensity could be fitted to the noise of the first row alone.
+    slowest, fastest = np.log(np.multiply(visible_range(problem.attenuation.b), family.b_scale))
+    bounds = np.array([1e-9, slowest - 5, 0]), np.array([1e6, fastest, WIDEST_VARIANCE])
 
     def residuals(values: Floats, which: Integers) -> Floats:
         return problem.misfit(family.decays(values, problem.attenuation), which)

@@ -15,12 +15,14 @@ from palma_core.inversion.statistics import AT_MN, AT_MW, MEAN, Estimate
 from palma_core.kinetics.evidence import Course
 from palma_core.kinetics.frames import Frames, choose_shape, follow_frames
 from palma_core.kinetics.joint import JointFit, fit_jointly, joint_course
-from palma_core.kinetics.rates import Rate, fit_rate
+from palma_core.kinetics.rates import Rate, fit_rate, no_rate
 from palma_core.settings import Settings
 
 _TOO_FAST = 1.0  # k times a frame's duration
 _SORTED = 0.7  # correlation of gradient with time inside a frame
 _POOR_LAW = 2.5
+_DETECTED = 8.0  # times the noise
+_EVER_SEEN, _MOSTLY_SEEN = 0.1, 0.3  # of the time, for a rate of intensity and of size
 
 
 @dataclass(frozen=True)
@@ -100,12 +102,16 @@ def follow_regions(
             course, shift = viscosity.removed_from(course), viscosity.at(course.time)[0]
         with np.errstate(all="ignore"):
             numbers = reading.reported(course.estimate, 1.0)
-        rates = {
-            quantity: fit_rate(evidence, settings.kinetics.order, course.time, numbers[quantity])
-            for quantity, evidence in course.reported_evidence().items()
-        }
         # Where the signal is lost in the noise, it has no size.
         present = numbers["intensity_low"] > 0.3 * numbers["intensity"]
+        present &= np.interp(course.time, frames.time, _above_noise(decay, frames)) > 0.5
+        order = settings.kinetics.order
+        rates = {
+            quantity: fit_rate(evidence, order, course.time, numbers[quantity])
+            if present.mean() > (_EVER_SEEN if quantity == "intensity" else _MOSTLY_SEEN)
+            else no_rate(order, "too little signal")
+            for quantity, evidence in course.reported_evidence().items()
+        }
         traces = xr.Dataset(
             {
                 key: ("time", np.where(present | key.startswith("intensity"), values, np.nan))
@@ -115,6 +121,19 @@ def follow_regions(
         )
         followed[name] = Followed(traces, course.shape, rates, distribution, shift)
     return followed
+
+
+def _above_noise(decay: Decays, frames: Frames) -> Floats:
+    """1 for each frame whose weakly attenuated rows together stand out from their noise."""
+    if decay.noise is None:
+        return np.ones(len(frames))
+    early = decay.attenuation.b <= np.quantile(decay.attenuation.b, 0.25)
+    signal, rows = (
+        np.append(0, np.cumsum(part * early))
+        for part in (decay.values[:, 0] / decay.noise[:, 0], 1)
+    )
+    count = rows[frames.stop] - rows[frames.start]
+    return 1.0 * (signal[frames.stop] - signal[frames.start] >= _DETECTED * np.sqrt(count))
 
 
 def series_flags(

@@ -17,9 +17,13 @@ _PROGRESS: dict[int, Callable[[Floats], Floats]] = {
 }
 _HALF_WAY = {1: float(np.log(2)), 2: 1.0}
 _MEASURABLE = 4.0  # standard errors; more than 2, because k is free to seek out the noise
-NO_CHANGE = "no measurable change"
 
 Rate = dict[str, Any]
+
+
+def no_rate(order: int, status: str) -> Rate:
+    unknown = dict.fromkeys(("k", "k_interval", "half_life", "r_squared"))
+    return {**unknown, "order": order, "status": status}
 
 
 def rate_curve(rate: Rate, time: Floats) -> Floats:
@@ -31,15 +35,8 @@ def rate_curve(rate: Rate, time: Floats) -> Floats:
 @np.errstate(all="ignore")
 def fit_rate(evidence: Evidence, order: int, time: Floats, trace: Floats) -> Rate:
     """`trace` at `time` is what is shown of the quantity, and serves for R² alone."""
-    nothing: Rate = {
-        "k": None,
-        "k_interval": None,
-        "half_life": None,
-        "r_squared": None,
-        "order": order,
-    }
     if len(time) < 4 or len(evidence.observed) < 4:
-        return nothing | {"status": "too few frames for a rate"}
+        return no_rate(order, "too few frames for a rate")
     span = float(evidence.time.max())
     quickest = 5 / max(float(evidence.time.min()), span / 2000)
     rates = np.geomspace(0.01 / span, quickest, 150) if order else np.array([1 / span])
@@ -65,7 +62,7 @@ def fit_rate(evidence: Evidence, order: int, time: Floats, trace: Floats) -> Rat
     excess = max(float(residual @ residual / max(expected, 1e-12)), 1.0)
     change_error = np.linalg.norm(np.linalg.pinv(design)[1] @ evidence.spread) * np.sqrt(excess)
     if not abs(change) > _MEASURABLE * change_error:
-        return nothing | {"status": NO_CHANGE}
+        return no_rate(order, "no measurable change")
 
     factor = float(coverage_factor(evidence.freedom))
     if order:
@@ -91,7 +88,7 @@ def fit_rate(evidence: Evidence, order: int, time: Floats, trace: Floats) -> Rat
             "change": 1.0,
             "status": "fitted",
         }
-    rate = nothing | found | {"start": start, "misfit": np.sqrt(excess)}
+    rate = no_rate(order, "") | found | {"start": start, "misfit": np.sqrt(excess)}
     known = np.isfinite(trace)
     unexplained = ((trace - rate_curve(rate, time))[known] ** 2).sum()
     return rate | {"r_squared": 1 - unexplained / (trace[known].var() * known.sum())}

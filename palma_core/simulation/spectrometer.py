@@ -70,5 +70,7 @@ def _fid(compound: Compound, acquisition: Acquisition, width_hz: float) -> Compl
         phase = np.radians(acquisition.phase[0] + acquisition.phase[1] * offset / width_hz)
         fid += line.area * np.exp(1j * phase + np.pi * (2j * offset - line.width) * time)
     fid[:3] *= np.array([0.5, 1, 1]) * (1 + acquisition.baseline * np.array([3, -2, 1]))
+    # The delay is a circular shift, so the unrecorded half must die out or it would come round.
+    fid[acquisition.points :] *= np.cos(np.linspace(0, np.pi / 2, acquisition.points)) ** 2
     late = np.exp(-2j * np.pi * np.fft.fftfreq(len(time)) * acquisition.delay)
     return np.fft.ifft(np.fft.fft(fid) * late)[: acquisition.points]

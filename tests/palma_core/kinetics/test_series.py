@@ -125,6 +125,12 @@ def test_sorted_gradients_on_a_changing_sample_are_flagged(tmp_path, palma):
     assert "unshuffled" in codes(palma.done("kinetics", folder, *HEPARIN))
 
 
+def test_a_region_without_signal_gets_no_rate(tmp_path, palma):
+    record = palma.done("kinetics", written(tmp_path, degradation(3)), "--region", "empty=7:8")
+    assert "low_signal" in codes(record)
+    assert not any(found["k"] for found in record["regions"][0]["rates"].values())
+
+
 def test_what_cannot_be_a_series_says_why(tmp_path, palma):
     folder = written(tmp_path, degradation(3))
     assert (
