@@ -8,10 +8,11 @@ import palma_core as pc
 from benchmarks.measure import best_of, table
 from benchmarks.signals import NU, dispersity, gaussian_width, noisy, peak, schulz_zimm
 from palma_core.config import Config
-from palma_core.pipeline.following import trace_regions
-from palma_core.pipeline.job import Job, read_input
-from palma_core.pipeline.prepared import preprocess_input
+from palma_core.pipeline.job import Job
+from palma_core.pipeline.preprocessed import preprocess_input
+from palma_core.pipeline.reading import open_job, read_input
 from palma_core.pipeline.runner import DirectRunner
+from palma_core.pipeline.series_result import trace_regions
 from palma_core.simulation.scenarios import degradation, write_scenario
 
 GRID = np.geomspace(4e-15, 4e-7, 2001)
@@ -26,7 +27,9 @@ def prepared_series(folder, seed, k, left, **layer):
     )
     return preprocess_input(
         read_input(
-            Job.for_series([folder], Config(), {"regions": {"heparin": (3.4, 4.2)}, **layer})
+            open_job(
+                Job.for_series([folder], Config(), {"regions": {"heparin": (3.4, 4.2)}, **layer})
+            )
         )
     )
 
@@ -83,12 +86,11 @@ def run(scratch):
             for seed in range(RATE_DRAWS)
         )
         rates = [
-            trace_regions(one, DirectRunner())[0].attrs["regions"][0]["rates"]["log10_D"]
-            for one in series
+            trace_regions(one, DirectRunner())[0].rates["heparin"]["log10_D"] for one in series
         ]
         error, (low, high) = (
-            np.array([rate["k"] for rate in rates]) / k - 1,
-            np.array([rate["k_interval"] for rate in rates]).T,
+            np.array([rate.k.value for rate in rates]) / k - 1,
+            np.array([(rate.k.low, rate.k.high) for rate in rates]).T,
         )
         rows.append(
             [

@@ -60,3 +60,8 @@ def extract(folder, lines=60, points=16384, rows=50):
     ]
     acquisition = replace(scenarios.mixture(rows).acquisition, points=points, noise=0.02)
     return scenarios.write_scenario(folder, scenarios.Scenario(tuple(sample), acquisition))
+
+
+def watch_command(share, store, *options):
+    arguments = ["watch", share, "--store", store.root, *options]
+    return [sys.executable, "-m", "flows", *map(str, arguments)]

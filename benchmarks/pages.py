@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.browser import chromium, drag_across
 from benchmarks.command import fill
 from benchmarks.measure import extract, table, whole_process
-from flows.servers import dashboard_server
+from flows.service.servers import dashboard_server
 from palma_core.store.store import Store
 
 

@@ -2,7 +2,6 @@
 
 import shutil
 import subprocess
-import sys
 import time
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import psutil
 
-from benchmarks.measure import table
+from benchmarks.measure import table, watch_command
 from benchmarks.signals import SHARED
 from palma_core.simulation import scenarios
 from palma_core.simulation.bruker import write_bruker
@@ -24,17 +23,7 @@ FOLDERS = 20_000
 
 @contextmanager
 def watching(share, store):
-    command = [
-        sys.executable,
-        "-m",
-        "flows",
-        "watch",
-        share,
-        "--store",
-        store.root,
-        "--settle",
-        str(SETTLE),
-    ]
+    command = watch_command(share, store, "--settle", SETTLE)
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as watcher:
         try:
             next(line for line in watcher.stderr if "Watching" in line)
@@ -87,7 +76,7 @@ def run(scratch):
 
             def shows(frames=count - 63):
                 record = store.get(record_id(share / "live"))
-                return record and record.regions and len(record.regions[0]["time"]) == frames
+                return record and record.regions and len(record.regions[0].time) == frames
 
             delays.append(seconds_until(shows))
             time.sleep(2)

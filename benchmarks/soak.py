@@ -4,7 +4,6 @@ import os
 import random
 import shutil
 import subprocess
-import sys
 import threading
 import time
 from dataclasses import dataclass, field, replace
@@ -13,7 +12,8 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from flows.servers import prefect_server
+from benchmarks.measure import watch_command
+from flows.service.servers import prefect_server
 from palma_core.simulation import scenarios
 from palma_core.store.results import open_result
 from palma_core.store.store import Store
@@ -48,17 +48,7 @@ def soak(scratch: Path, experiments: int, kills: int, seed: int = 0, pause: floa
         )
 
     with prefect_server(store) as server:
-        command = [
-            sys.executable,
-            "-m",
-            "flows",
-            "watch",
-            share,
-            "--store",
-            store.root,
-            "--config",
-            scratch / "config.toml",
-        ]
+        command = watch_command(share, store, "--config", scratch / "config.toml")
         environment = {
             **os.environ,
             "PREFECT_API_URL": f"{server.wait().url}/api",

@@ -9,8 +9,8 @@ import numpy as np
 import palma_core as pc
 from benchmarks.measure import best_of, quietly, table
 from benchmarks.signals import GRID, PAPER_B, noisy, paper_signal, peak
+from palma_core.fitting.projection import Projection
 from palma_core.inversion.methods import METHODS
-from palma_core.inversion.projection import Projection
 
 COLUMNS, ROWS, PEER_SAMPLE = 1400, 50, 14
 B = PAPER_B[-1] * np.linspace(0.02, 1, ROWS) ** 2 / 4

@@ -9,10 +9,14 @@ import xarray as xr
 
 from dashboard import text
 from palma_core.export import formats
+from palma_core.export.facts import provenance_facts
 from palma_core.export.markup import file_stem
-from palma_core.export.summary import D_UNITS, Unit, dispersity_notes, provenance_facts, region_rows
+from palma_core.export.summary import dispersity_notes, region_rows
+from palma_core.export.units import D_UNITS, Unit
 from palma_core.export.views import MapView
-from palma_core.store.record import Record, Region
+from palma_core.results.attributes import Provenance
+from palma_core.results.regions import AnyRegion
+from palma_core.store.record import Record
 from palma_core.store.results import open_result
 from palma_core.text import parse_number
 
@@ -48,11 +52,9 @@ def put_in_url(name: str, limits: tuple[float, float] | None) -> None:
         st.query_params.pop(name, None)
 
 
-def region_table(regions: list[Region], unit: Unit) -> None:
+def region_table(regions: list[AnyRegion], unit: Unit) -> None:
     text.table(region_rows(regions, unit))
-    exponent = [
-        f"Dispersity assumes D ∝ M⁻ᵛ with ν = {region['nu']:.3g}." for region in regions[:1]
-    ]
+    exponent = [f"Dispersity assumes D ∝ M⁻ᵛ with ν = {region.nu:.3g}." for region in regions[:1]]
     text.quiet(
         " ".join(["Limits in brackets are 95 % intervals.", *exponent]), *dispersity_notes(regions)
     )
@@ -60,16 +62,19 @@ def region_table(regions: list[Region], unit: Unit) -> None:
 
 def provenance(result: xr.Dataset) -> None:
     text.table(
-        [{"Item": item, "Value": value} for item, value in provenance_facts(result.attrs).items()]
+        [
+            {"Item": item, "Value": value}
+            for item, value in provenance_facts(Provenance.of(result)).items()
+        ]
     )
     with st.expander("All settings"):
-        st.json(result.attrs["settings"])
+        st.json(Provenance.of(result).settings.model_dump(mode="json"))
 
 
 def downloads(record: Record, result: xr.Dataset, unit: Unit) -> None:
     """Each file is made only when it is asked for."""
     stem = file_stem(record.name)
-    tables = ("kinetics", "rates") if result.attrs["kind"] == "series" else ("regions",)
+    tables = ("kinetics", "rates") if Provenance.of(result).kind == "series" else ("regions",)
     row = st.container(horizontal=True)
     for table in (*tables, "distributions", "decays"):
         row.download_button(

@@ -1,12 +1,12 @@
 """The top of a result's page: which record and version, its title, its state and its flags."""
 
 from pathlib import Path
-from typing import Any
 
 import streamlit as st
 
 from dashboard import context, text
 from palma_core.export.markup import one_line
+from palma_core.results.flags import Flag, FlagCode
 from palma_core.store.record import Record
 
 
@@ -32,7 +32,8 @@ def choose_result(kind: str) -> tuple[Record, Path] | None:
         return None
 
     left, right = st.columns([3, 1], vertical_alignment="center")
-    described = (record.description.get(key) for key in ("instrument", "nucleus", "pulse_program"))
+    run = record.description
+    described = run.instrument, run.nucleus, run.pulse_program
     with left:
         text.heading(
             one_line(record.title, 300) or record.name,
@@ -44,11 +45,9 @@ def choose_result(kind: str) -> tuple[Record, Path] | None:
     if not record.versions:
         return None
     versions = {
-        version["key"][
-            :8
-        ]: f"{number}: {version['method']}, {version['created'][:16].replace('T', ' ')} UTC"
+        version.key[:8]: f"{number}: {version.method}, {version.created[:16].replace('T', ' ')} UTC"
         for number, version in enumerate(record.versions, start=1)
-        if not version["provisional"]
+        if not version.provisional
     }
     chosen = "newest"
     if len(versions) > 1:
@@ -57,15 +56,15 @@ def choose_result(kind: str) -> tuple[Record, Path] | None:
             "Version", names, format_func=names.__getitem__, key="version", bind="query-params"
         )
     key = next(
-        (v["key"] for v in record.versions if v["key"].startswith(chosen)),
-        record.versions[-1]["key"],
+        (v.key for v in record.versions if v.key.startswith(chosen)),
+        record.versions[-1].key,
     )
     return record, store.result_path(key)
 
 
-def show_flags(flags: list[Any]) -> None:
+def show_flags(flags: list[Flag]) -> None:
     for flag in flags:
-        text.notice(flag["message"], "info" if flag["code"] == "live" else "warning")
+        text.notice(flag.message, "info" if flag.code is FlagCode.LIVE else "warning")
 
 
 @st.fragment(run_every=2)

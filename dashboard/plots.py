@@ -12,7 +12,7 @@ from plotly.subplots import make_subplots
 
 from palma_core.arrays import Floats
 from palma_core.export.markup import one_line
-from palma_core.export.summary import Unit
+from palma_core.export.units import Unit
 from palma_core.export.views import CONTOURS, KineticsView, MapView, log_ticks
 
 COLOURS = ("#2f7fc6", "#e07b1a", "#2e9e5b", "#d0495f", "#8b68c9", "#1fa5ad", "#a08a1c", "#888888")

@@ -1,7 +1,5 @@
 """Hands work to the flows, and shows how it is getting on."""
 
-from typing import Any
-
 import streamlit as st
 
 from dashboard import context, navigation, text
@@ -9,12 +7,13 @@ from palma_core.config import Config, Layer
 from palma_core.errors import InputError
 from palma_core.inversion.methods import METHODS
 from palma_core.pipeline.job import Job
+from palma_core.settings import Settings
 from palma_core.store.record import Record
 from palma_core.text import parse_row_numbers
 
 
 def submit(job: Job) -> Record:
-    from flows.dispatch import dispatcher
+    from flows.service.connection import dispatcher
 
     if context.read_only():
         raise InputError("This dashboard", "is read-only.")
@@ -29,13 +28,9 @@ def submit(job: Job) -> Record:
     return record
 
 
-def redo(record: Record, settings: dict[str, Any], overrides: Layer) -> None:
+def redo(record: Record, settings: Settings, overrides: Layer) -> None:
     """As a new version, starting from the settings of the version on show."""
-    from flows.reprocess import job_to_redo
-
-    outcome = submit(
-        job_to_redo(context.store(), record, overrides, Config.model_validate(settings))
-    )
+    outcome = submit(Job.to_redo(context.store(), record, overrides, Config.of(settings)))
     if outcome.error:
         text.notice(outcome.error, "error")
     else:
@@ -43,12 +38,12 @@ def redo(record: Record, settings: dict[str, Any], overrides: Layer) -> None:
         navigation.go_to(outcome)
 
 
-def reprocess_form(record: Record, settings: dict[str, Any]) -> None:
-    inversion, preprocess = settings["inversion"], settings["preprocess"]
+def reprocess_form(record: Record, settings: Settings) -> None:
+    inversion, preprocess = settings.inversion, settings.preprocess
     with st.form("reprocess", border=False):
         columns = st.columns(5)
-        method = columns[0].selectbox("Method", METHODS, list(METHODS).index(inversion["method"]))
-        stored = inversion.get("lam", 0.05)
+        method = columns[0].selectbox("Method", METHODS, list(METHODS).index(inversion.method))
+        stored = inversion.options.get("lam", 0.05)
         lam = columns[1].number_input(
             "λ of PALMA",
             0.0,
@@ -59,14 +54,14 @@ def reprocess_form(record: Record, settings: dict[str, Any]) -> None:
             placeholder="automatic",
         )
         phase0 = columns[2].number_input(
-            "Zero-order phase (°)", value=preprocess["phase0"], step=1.0, placeholder="automatic"
+            "Zero-order phase (°)", value=preprocess.phase0, step=1.0, placeholder="automatic"
         )
         phase1 = columns[3].number_input(
-            "First-order phase (°)", value=preprocess["phase1"], step=1.0, placeholder="automatic"
+            "First-order phase (°)", value=preprocess.phase1, step=1.0, placeholder="automatic"
         )
         rows = columns[4].text_input(
             "Rows to leave out",
-            ", ".join(map(str, preprocess["exclude_rows"])),
+            ", ".join(map(str, preprocess.exclude_rows)),
             placeholder="such as 1, 14-16",
         )
         pressed = st.form_submit_button("Make a new version", type="primary")

@@ -1,4 +1,4 @@
-"""Orchestration: Prefect flows, the folder watcher, and the `palma` command.
+"""Who calls the pipeline: `orchestration` (Prefect), `service` (unattended) and `cli`.
 
 The public interface is the command, and the flows in `flows.deployed`. The rest is private.
 """

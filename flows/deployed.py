@@ -5,12 +5,11 @@ from typing import Any
 
 from prefect import flow
 
-from flows.prefect_flow import final_state, process_in_flow
-from flows.processing import screen
-from flows.reprocess import job_to_redo
-from flows.watcher.plan import jobs_at_rest
+from flows.orchestration.flow import final_state, work_in_tasks
+from flows.service.plan import jobs_at_rest
 from palma_core.config import Config, load_config
 from palma_core.pipeline.job import Job
+from palma_core.pipeline.process import process
 from palma_core.readers.discovery import find_experiments
 from palma_core.store.store import Store
 
@@ -53,7 +52,7 @@ def reprocess(
     """Redo stored records with other settings. Their old versions stay."""
     opened, chosen = Store(Path(store)), _config(config) if config else None
     return _run(
-        [job_to_redo(opened, opened.find(name), settings or {}, chosen) for name in ids], store
+        [Job.to_redo(opened, opened.find(name), settings or {}, chosen) for name in ids], store
     )
 
 
@@ -63,4 +62,4 @@ def _config(file: str | None) -> Config:
 
 def _run(jobs: list[Job], store: str) -> Any:
     opened = Store(Path(store)).create()
-    return final_state([screen(job, opened) or process_in_flow(job, opened) for job in jobs])
+    return final_state([process(job, opened, work_in_tasks) for job in jobs])

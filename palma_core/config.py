@@ -5,16 +5,15 @@ import tomllib
 from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
-from pydantic import Field, PositiveFloat
+from pydantic import Field, PositiveFloat, field_validator
 
 from palma_core.errors import InputError
-from palma_core.settings import Calibration, Model, Settings, checked
+from palma_core.inversion.methods import checked_options
+from palma_core.results.description import Description
+from palma_core.settings import Calibration, InversionSettings, Model, Settings, checked
 from palma_core.text import read_text
-
-if TYPE_CHECKING:
-    from palma_core.readers.experiment import Description
 
 Layer = dict[str, Any]  # some of the settings, nested like the TOML
 _NAMED_TABLES = ("regions", "probes")  # their keys are the user's own words
@@ -44,7 +43,7 @@ class Rule(Model):
         layer = self.model_dump(include=set(Settings.model_fields), exclude_defaults=True)
         return with_method(layer, self.method)
 
-    def matches(self, source: Path, description: "Description | None") -> bool:
+    def matches(self, source: Path, description: Description | None) -> bool:
         if self.folder:
             # The pattern may name the experiment or any folder above it.
             pattern = self.folder.replace("\\", "/").strip("/")
@@ -64,27 +63,50 @@ class Service(Model):
     read_only: bool = False  # the dashboard accepts no work
 
 
-class Config(Settings):
+class _RunnableSettings(Settings):
+    """Which methods there are, and which options each takes, only their registry knows."""
+
+    @field_validator("inversion")
+    @classmethod
+    def _known_method(cls, inversion: InversionSettings) -> InversionSettings:
+        checked_options(inversion.method, inversion.options)
+        return inversion
+
+
+def checked_settings(layer: Layer, source: str | Path) -> Settings:
+    """Whole settings that can be run, or an InputError that names `source` and each wrong key."""
+    return Settings(**dict(checked(_RunnableSettings, layer, source)))
+
+
+class Config(_RunnableSettings):
     rules: tuple[Rule, ...] = ()
     probes: dict[str, Calibration] = {}
     service: Service = Service()
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(**dict(settings))
+
+    @property
+    def layer(self) -> Layer:
+        return self.model_dump(include=set(Settings.model_fields))
 
     @property
     def needs_description(self) -> bool:
         return bool(self.probes) or any(getattr(r, name) for r in self.rules for name in _DESCRIBED)
 
     def settings_for(
-        self, source: Path, description: "Description | None", overrides: Layer
+        self, source: Path, description: Description | None, overrides: Layer
     ) -> Settings:
         """Later wins: the file's own settings, the probe's calibration, each rule, `overrides`."""
-        layer = self.model_dump(include=set(Settings.model_fields))
+        layer = self.layer
         for probe, calibration in self.probes.items():
             if description and _like(description.probe or description.instrument, probe):
                 layer["calibration"] = calibration.model_dump()
         for rule in self.rules:
             if rule.matches(source, description):
                 layer = overlay(layer, rule.layer)
-        return checked(Settings, overlay(layer, overrides), source)
+        return checked_settings(overlay(layer, overrides), source)
 
 
 def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
@@ -121,9 +143,8 @@ def load_config(file: Path | None) -> Config:
         ) from None
     method = values.pop("method", None)
     config = checked(Config, with_method(values, method), file)
-    base = config.model_dump(include=set(Settings.model_fields))
     for number, rule in enumerate(config.rules, start=1):
-        checked(Settings, overlay(base, rule.layer), f"{file}, rule {number}")
+        checked_settings(overlay(config.layer, rule.layer), f"{file}, rule {number}")
     return config
 
 

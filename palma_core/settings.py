@@ -1,4 +1,4 @@
-"""One tree of frozen settings, shared by the config file, the flags, the flows and provenance."""
+"""One tree of frozen settings, shared by the config file, the options, the flows and provenance."""
 
 import re
 from collections.abc import Mapping
@@ -112,13 +112,6 @@ class InversionSettings(Model):
     @property
     def options(self) -> dict[str, Any]:
         return dict(self.model_extra or {})
-
-    @model_validator(mode="after")
-    def _known_options(self) -> Self:
-        from palma_core.inversion.methods import checked_options
-
-        checked_options(self.method, self.options)
-        return self
 
 
 class Calibration(Model):

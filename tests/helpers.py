@@ -71,7 +71,7 @@ def write_sample(folder, sample, spoil=None, seed=0, rows=24, **changes):
     return write_bruker(folder, spoil(fids, acquisition) if spoil else fids, acquisition)
 
 
-def region_flags(regions):
+def region_options(regions):
     return [f"--region={name}={low}:{high}" for name, (low, high) in regions.items()]
 
 

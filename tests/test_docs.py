@@ -10,6 +10,7 @@ import pytest
 
 from palma_core.config import Config, Model, load_config
 from palma_core.inversion.methods import METHODS
+from palma_core.results.flags import FlagCode
 from tests.helpers import REPOSITORY
 
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
@@ -39,7 +40,7 @@ def test_examples_run_and_links_lead_somewhere(page, palma, tmp_path, monkeypatc
         )
 
 
-def test_every_setting_and_method_is_in_the_manual():
+def test_every_setting_method_and_flag_is_in_the_manual():
     tables = [field.annotation for field in Config.model_fields.values()]
     keys = {
         key
@@ -48,4 +49,4 @@ def test_every_setting_and_method_is_in_the_manual():
         for key in table.model_fields
     }
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert not {name for name in keys | set(METHODS) if f"`{name}`" not in manual}
+    assert not {name for name in {*keys, *METHODS, *FlagCode} if f"`{name}`" not in manual}

@@ -7,7 +7,7 @@ import xarray as xr
 
 from dashboard import context, controls, opening, plots, text
 from palma_core.errors import InputError
-from palma_core.export.summary import Unit
+from palma_core.export.units import Unit
 from palma_core.inversion.methods import METHODS
 from palma_core.pipeline.explore import examine_range
 from palma_core.store.record import Record
@@ -111,9 +111,7 @@ def _by_method(path: Path, limits: tuple[float, float], method: str) -> xr.Datas
 
 
 def _methods(record: Record, unit: Unit) -> None:
-    regions = {
-        region["name"]: tuple(region["ppm"]) for region in context.store().find(record.id).regions
-    }
+    regions = {region.name: region.ppm for region in context.store().find(record.id).regions}
     left, right = st.columns([1, 3])
     name = left.selectbox("Region", regions, key="region", bind="query-params")
     methods = right.multiselect(

@@ -8,9 +8,12 @@ import streamlit as st
 import xarray as xr
 
 from dashboard import context, controls, navigation, opening, plots, text, work
-from palma_core.export.summary import Unit, with_interval
+from palma_core.export.summary import with_interval
+from palma_core.export.units import Unit
 from palma_core.export.views import pooled, signal_limits
 from palma_core.pipeline.explore import examine_range
+from palma_core.results.attributes import Findings, Provenance
+from palma_core.results.estimate import Estimate
 from palma_core.store.record import Record
 from palma_core.store.results import open_result, reading_result
 
@@ -23,13 +26,13 @@ def show() -> None:
     if chosen := opening.choose_result("experiment"):
         record, path = chosen
         with reading_result(path, record.source) as result:
-            if result.attrs["kind"] == "series":
+            if Provenance.of(result).kind == "series":
                 st.switch_page(navigation.page("kinetics"), query_params={"id": record.id})
             _experiment(record, path, result)
 
 
 def _experiment(record: Record, path: Path, result: xr.Dataset) -> None:
-    opening.show_flags(result.attrs["flags"])
+    opening.show_flags(Findings.of(result).flags)
     selected, zoom = controls.range_in_url("range"), controls.range_in_url("zoom")
     columns = st.columns([1.3, 2.5, 1.4, 1.4, 2], vertical_alignment="bottom", gap="medium")
     unit = controls.unit_choice(columns[0])
@@ -96,9 +99,9 @@ def _experiment(record: Record, path: Path, result: xr.Dataset) -> None:
         case "Export":
             controls.downloads(record, result, unit)
         case "Reprocess":
-            work.reprocess_form(record, result.attrs["settings"])
+            work.reprocess_form(record, Provenance.of(result).settings)
         case _:
-            controls.region_table(result.attrs["regions"], unit)
+            controls.region_table(Findings.of(result).regions, unit)
 
 
 @st.cache_resource(max_entries=16, show_spinner=False)
@@ -141,8 +144,8 @@ def _selection(record: Record, path: Path, result: xr.Dataset, limits: Limits, u
         return
     region = _examined(path, limits)
     with st.container(border=True, key="selection"):
-        controls.region_table(region.attrs["regions"], unit)
-        opening.show_flags(region.attrs["flags"])
+        controls.region_table(Findings.of(region).regions, unit)
+        opening.show_flags(Findings.of(region).flags)
         left, right = st.columns(2)
         curve = {
             "Selection": (
@@ -169,22 +172,21 @@ def _selection(record: Record, path: Path, result: xr.Dataset, limits: Limits, u
             if pressed and not name:
                 text.notice("Give the region a name first.", "info")
             elif pressed:
-                regions = {entry["name"]: entry["ppm"] for entry in result.attrs["regions"]}
-                work.redo(record, result.attrs["settings"], {"regions": regions | {name: limits}})
+                regions = Findings.of(result).limits
+                work.redo(
+                    record, Provenance.of(result).settings, {"regions": regions | {name: limits}}
+                )
 
 
 def _species(result: xr.Dataset, limits: Limits, unit: Unit) -> None:
-    values = zip(
-        *(result[f"species_{key}"].values.tolist() for key in ("D", "D_low", "D_high", "share")),
-        strict=True,
-    )
+    diffusion = Estimate.read(result, "species_D")
     rows = [
         {
-            "Species": str(number),
-            f"D ({unit.label})": with_interval(d, (low, high), unit.size),
+            "Species": str(index + 1),
+            f"D ({unit.label})": with_interval(diffusion.at(index), unit.size),
             "Share of the signal": f"{share:.0%}",
         }
-        for number, (d, low, high, share) in enumerate(values, start=1)
+        for index, share in enumerate(result["species_share"].values)
     ]
     text.table(rows)
     ppm, spectra = _within(result["species_spectrum"], limits)

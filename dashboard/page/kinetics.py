@@ -8,21 +8,24 @@ import streamlit as st
 import xarray as xr
 
 from dashboard import context, controls, navigation, opening, plots, text, work
-from palma_core.export.summary import Unit, time_unit
+from palma_core.export.summary import time_unit
+from palma_core.export.units import Unit
 from palma_core.export.views import KineticsView, MapView
 from palma_core.pipeline.explore import frame_map, retrace
+from palma_core.results.attributes import Findings, Provenance
+from palma_core.results.flags import FlagCode
 from palma_core.store.record import Record
 from palma_core.store.results import open_result, reading_result
 
 _OTHER = "Another range …"
 _ORDERS = {"first": 1, "zeroth": 0, "second": 2}
 _OF_THE_RUN = (
-    "live",
-    "stopped",
-    "missing_experiment",
-    "gain_changed",
-    "drift",
-    "implausible_temperature",
+    FlagCode.LIVE,
+    FlagCode.STOPPED,
+    FlagCode.MISSING_EXPERIMENT,
+    FlagCode.GAIN_CHANGED,
+    FlagCode.DRIFT,
+    FlagCode.IMPLAUSIBLE_TEMPERATURE,
 )
 
 
@@ -30,7 +33,7 @@ def show() -> None:
     if chosen := opening.choose_result("series"):
         record, path = chosen
         with reading_result(path, record.source) as result:
-            if result.attrs["kind"] != "series":
+            if Provenance.of(result).kind != "series":
                 st.switch_page(navigation.page("experiment"), query_params={"id": record.id})
             _series(record, path, result)
 
@@ -48,8 +51,8 @@ def _frame_view(path: Path, start: int, stop: int) -> MapView:
 
 
 def _series(record: Record, path: Path, result: xr.Dataset) -> None:
-    stored = result.attrs["settings"]["kinetics"]
-    regions = {region["name"]: tuple(region["ppm"]) for region in result.attrs["regions"]}
+    stored = Provenance.of(result).settings.kinetics
+    regions = Findings.of(result).limits
     flag_area = st.container()
     columns = st.columns([2, 1.3, 1.3, 1.3, 1.3], vertical_alignment="bottom")
     name = columns[0].selectbox("Region", [*regions, _OTHER], key="region", bind="query-params")
@@ -62,25 +65,25 @@ def _series(record: Record, path: Path, result: xr.Dataset) -> None:
         4,
         key="frame",
         bind="query-params",
-        disabled=st.session_state.get("joint", stored["joint"]),
+        disabled=st.session_state.get("joint", stored.joint),
     )
     order = columns[2].selectbox(
         "Order of the rate law",
         _ORDERS,
-        list(_ORDERS.values()).index(stored["order"]),
+        list(_ORDERS.values()).index(stored.order),
         key="order",
         bind="query-params",
     )
     unit = controls.unit_choice(columns[3])
     joint = columns[4].toggle(
         "Joint fit",
-        stored["joint"],
+        stored.joint,
         key="joint",
         bind="query-params",
         help="Fit all rows at once, each at its own time.",
     )
     kinetics = (
-        stored
+        stored.model_dump()
         | {"joint": joint, "order": _ORDERS[order]}
         | ({"frame": size} if size != usual else {})
     )
@@ -88,7 +91,7 @@ def _series(record: Record, path: Path, result: xr.Dataset) -> None:
     limits = regions.get(name)
     if limits is None:
         first, row = next(iter(regions.values())), st.container(horizontal=True)
-        limits = tuple(
+        low, high = (
             row.number_input(
                 f"{end.capitalize()} (ppm)",
                 value=round(float(value), 3),
@@ -100,28 +103,28 @@ def _series(record: Record, path: Path, result: xr.Dataset) -> None:
             )
             for end, value in zip(("from", "to"), first, strict=True)
         )
-        name = "{:.2f} to {:.2f} ppm".format(*limits)
-    as_stored = name in regions and kinetics == stored
+        limits, name = (low, high), f"{low:.2f} to {high:.2f} ppm"
+    as_stored = name in regions and kinetics == stored.model_dump()
     traces = result if as_stored else _retraced(path, name, limits, kinetics)
     with flag_area:
         opening.show_flags(
-            traces.attrs["flags"]
+            Findings.of(traces).flags
             if as_stored
             else [
-                *traces.attrs["flags"],
-                *(flag for flag in result.attrs["flags"] if flag["code"] in _OF_THE_RUN),
+                *Findings.of(traces).flags,
+                *(flag for flag in Findings.of(result).flags if flag.code in _OF_THE_RUN),
             ]
         )
 
     plots.show(plots.kinetics(KineticsView.of(traces, name), unit))
     text.quiet(f"{traces.sizes['time']} points in time, from {result.sizes['row']} rows.")
     controls.region_table(
-        [region for region in traces.attrs["regions"] if region["name"] == name], unit
+        [region for region in Findings.of(traces).regions if region.name == name], unit
     )
     if not as_stored and not context.read_only() and st.button("Keep this as a new version"):
         work.redo(
             record,
-            result.attrs["settings"],
+            Provenance.of(result).settings,
             {"regions": regions | {name: limits}, "kinetics": kinetics},
         )
 
@@ -142,7 +145,7 @@ def _series(record: Record, path: Path, result: xr.Dataset) -> None:
             text.quiet("These hold the stored version, not what was changed above.")
             controls.downloads(record, result, unit)
         case "Reprocess":
-            work.reprocess_form(record, result.attrs["settings"])
+            work.reprocess_form(record, Provenance.of(result).settings)
         case _:
             _frame(path, traces, result["row_time"].values, unit)
 

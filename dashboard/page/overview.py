@@ -7,7 +7,7 @@ from datetime import date
 import streamlit as st
 
 from dashboard import context, navigation, text
-from flows.watcher.presence import watchers
+from flows.service.presence import watchers
 from palma_core.export.markup import one_line
 from palma_core.store.record import Record
 
@@ -32,9 +32,9 @@ def _filters(records: list[Record]) -> Callable[[Record], bool]:
         "Search", placeholder="Title, folder or id", key="search", bind="query-params"
     )
     choices = {
-        "instrument": sorted({r.description.get("instrument") or "" for r in records} - {""}),
+        "instrument": sorted({r.description.instrument for r in records} - {""}),
         "status": ["done", "waiting", "failed"],
-        "flag": sorted({flag["code"].replace("_", " ") for r in records for flag in r.flags}),
+        "flag": sorted({flag.code.label for r in records for flag in r.flags}),
     }
     instrument, status, flagged = (
         column.selectbox(
@@ -60,9 +60,9 @@ def _filters(records: list[Record]) -> Callable[[Record], bool]:
                 word in f"{record.title} {record.source} {record.id}".casefold()
                 for word in search.casefold().split()
             )
-            and instrument in (None, record.description.get("instrument"))
+            and instrument in (None, record.description.instrument)
             and status in (None, record.status)
-            and flagged in (None, *(flag["code"].replace("_", " ") for flag in record.flags))
+            and flagged in (None, *(flag.code.label for flag in record.flags))
             and (since or date.min) <= record.date.date() <= (until or date.max)
         )
 
@@ -105,12 +105,12 @@ def _line(record: Record) -> str:
     tags = [text.tag(record.status, record.status)] + [text.tag("series")] * (
         record.kind == "series"
     )
-    tags += [text.tag(flag["code"].replace("_", " ")) for flag in record.flags]
+    tags += [text.tag(flag.code.label) for flag in record.flags]
     below = record.error or one_line(record.title, 120)
     cells = [
         f'<b>{text.safe(record.name or record.id)}</b><div class="quiet">{text.safe(below)}</div>',
         f"{record.date:%Y-%m-%d %H:%M}",
-        text.safe(record.description.get("instrument") or ""),
+        text.safe(record.description.instrument),
         "".join(tags),
     ]
     return f'<div class="line"><div>{"</div><div>".join(cells)}</div></div>'

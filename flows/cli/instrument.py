@@ -1,7 +1,6 @@
 """The commands that concern the spectrometer: what it wrote, its gradient, and its next list."""
 
 import json
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,63 +13,61 @@ from flows.cli.options import (
     ConfigFile,
     checked_config,
     ppm_range,
-    settings_flags,
+    settings_options,
     wrong_usage,
 )
 from flows.cli.output import complain, print_table, say
 from flows.cli.process import Paths
 from palma_core.errors import InputError
-from palma_core.export.summary import facts
-from palma_core.store.files import plain
 
 
-@settings_flags(READING)
+@settings_options(READING)
 def inspect(
     paths: Paths, overrides: dict[str, Any], config: ConfigFile = None, as_json: AsJson = False
 ) -> None:
     """Show what is read from each experiment, and how its b-values are derived."""
-    from palma_core.pipeline.job import Job, calibrated, open_job
+    from palma_core.export.facts import facts
+    from palma_core.pipeline.job import Job
+    from palma_core.pipeline.reading import calibrated, open_job
     from palma_core.readers.discovery import find_experiments
+    from palma_core.results.model import plain
 
     chosen, failed = checked_config(config, overrides), False
     for source in (source for path in paths for source in list(find_experiments(path)) or [path]):
         job = Job.for_experiment(source, chosen, overrides)
         try:
-            settings = job.settings()
-            experiment = calibrated(open_job(job, settings), settings.calibration)
+            opened = open_job(job)
+            experiment = calibrated(opened.experiment, opened.settings.calibration)
         except (InputError, OSError) as error:
             complain(error)
             failed = True
             continue
-        read = {
-            "source": str(source),
-            "description": asdict(experiment.description),
-            "derivation": experiment.derivation,
-        }
         if as_json:
-            typer.echo(
-                json.dumps(
-                    plain(
-                        read
-                        | {"b": experiment.b, "time": experiment.elapsed, "flags": experiment.flags}
-                    )
-                )
-            )
+            read = {
+                "source": str(source),
+                "description": experiment.description,
+                "derivation": experiment.derivation,
+                "b": experiment.b,
+                "time": experiment.elapsed,
+                "flags": experiment.flags,
+            }
+            typer.echo(json.dumps(plain(read)))
             continue
         b = experiment.b
-        lines = facts(read) | {"Size": f"{len(b)} rows of {experiment.signal.points} points"}
+        lines = facts(str(source), experiment.description, experiment.derivation)
+        lines["Size"] = f"{len(b)} rows of {experiment.signal.points} points"
         lines["b (s/m²)"] = " ".join(
             f"{value:.4g}" for value in b[:32]
         ) + f" … up to {b.max():.4g}" * (len(b) > 32)
         print_table(
             [{"label": label, "value": value} for label, value in lines.items()], header=False
         )
-        say("".join(f"! {flag['message']}\n" for flag in experiment.flags))
+        say("".join(f"! {flag.message}\n" for flag in experiment.flags))
     if failed:
         raise typer.Exit(1)
 
 
-@settings_flags(READING | {name: PROCESSING[name] for name in ("region", "exclude_rows")})
+@settings_options(READING | {name: PROCESSING[name] for name in ("region", "exclude_rows")})
 def calibrate(
     path: Annotated[Path, typer.Argument(help="A diffusion experiment on water.")],
     overrides: dict[str, Any],
@@ -96,7 +93,8 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Find a probe's gradient scale from the largest signal of a standard."""
-    from flows.calibrate import calibrate_probe, keep_calibration, probe_table
+    from flows.cli.probe_table import keep_calibration, probe_table
+    from palma_core.pipeline.calibrate import calibrate_probe
 
     chosen = checked_config(config if config and config.exists() else None, overrides)
     with wrong_usage():
@@ -166,7 +164,7 @@ def schedule(
         given = checked(
             ReadSettings,
             {"family": family, "delta": delta, "big_delta": big_delta, "nucleus": nucleus},
-            "the flags",
+            "the options",
         )
         fractions = plan_fractions(ppm_range(diffusion), given, max_gradient * shape_factor, steps)
     write_schedule(output, fractions, max_gradient * shape_factor, rounds, seed)

@@ -1,4 +1,4 @@
-"""The flags that several commands share, and their translation into settings."""
+"""The options that several commands share, and their translation into settings."""
 
 import functools
 import inspect
@@ -15,6 +15,7 @@ from palma_core.text import parse_number, parse_row_numbers
 
 if TYPE_CHECKING:
     from palma_core.config import Config, Layer
+    from palma_core.store.store import Store
 
 DEFAULT_STORE = Path("palma-store")
 StoreFolder = Annotated[
@@ -39,8 +40,8 @@ UsePrefect = Annotated[
 ]
 
 
-class Flag(NamedTuple):
-    """A flag that sets one key of the settings."""
+class SettingOption(NamedTuple):
+    """A option that sets one key of the settings."""
 
     table: str
     kind: Any
@@ -73,55 +74,63 @@ def _number_or_word(text: str) -> float | str:
 
 
 READING = {
-    "gradients": Flag("read", Path, "FILE", "The gradient list, in G/cm.", parse=Path.absolute),
-    "family": Flag(
+    "gradients": SettingOption(
+        "read", Path, "FILE", "The gradient list, in G/cm.", parse=Path.absolute
+    ),
+    "family": SettingOption(
         "read", str, "NAME", "monopolar, bipolar, oneshot, double-monopolar or double-bipolar."
     ),
-    "delta": Flag("read", str, "TIME", "δ, both lobes of a pair together, as in 2ms."),
-    "big_delta": Flag("read", str, "TIME", "Δ, as in 100ms."),
-    "tau": Flag("read", str, "TIME", "τ, the gap between the lobes of a pair."),
-    "nucleus": Flag("read", str, "NAME", "The nucleus that the gradients act on."),
-    "max_gradient": Flag("read", float, "G/CM", "The gradient at 100 %, if no file gives it."),
-    "b_unit": Flag("read", str, "UNIT", "Of a table's b, as in s/mm2 or '1e9 s/m2'."),
-    "row_time": Flag("read", str, "TIME", "How long a row takes, if no file says."),
-    "processed": Flag("read", bool, None, "Bruker: use the operator's 2rr instead of ser."),
+    "delta": SettingOption("read", str, "TIME", "δ, both lobes of a pair together, as in 2ms."),
+    "big_delta": SettingOption("read", str, "TIME", "Δ, as in 100ms."),
+    "tau": SettingOption("read", str, "TIME", "τ, the gap between the lobes of a pair."),
+    "nucleus": SettingOption("read", str, "NAME", "The nucleus that the gradients act on."),
+    "max_gradient": SettingOption(
+        "read", float, "G/CM", "The gradient at 100 %, if no file gives it."
+    ),
+    "b_unit": SettingOption("read", str, "UNIT", "Of a table's b, as in s/mm2 or '1e9 s/m2'."),
+    "row_time": SettingOption("read", str, "TIME", "How long a row takes, if no file says."),
+    "processed": SettingOption(
+        "read", bool, None, "Bruker: use the operator's 2rr instead of ser."
+    ),
 }
 PROCESSING = READING | {
-    "region": Flag(
+    "region": SettingOption(
         "regions",
         list[str],
         "NAME=LO:HI",
         "A ppm range to report on. By default they are found.",
         named_ranges,
     ),
-    "method": Flag(
+    "method": SettingOption(
         "inversion",
         str,
         "NAME",
         "palma, smooth, tailored, bayes, species, mono, multi, maxent, itamed, contin or train.",
     ),
-    "lam": Flag("inversion", str, "NUMBER", "PALMA's λ, or auto.", parse=_number_or_word),
-    "nu": Flag("analysis", float, "NUMBER", "The exponent in D ∝ M^−ν."),
-    "reference": Flag(
+    "lam": SettingOption("inversion", str, "NUMBER", "PALMA's λ, or auto.", parse=_number_or_word),
+    "nu": SettingOption("analysis", float, "NUMBER", "The exponent in D ∝ M^−ν."),
+    "reference": SettingOption(
         "analysis", str, "NAME", "The region of an internal reference for the viscosity."
     ),
-    "exclude_rows": Flag(
+    "exclude_rows": SettingOption(
         "preprocess", str, "ROWS", "Rows to leave out, as in 1,14-16.", parse=parse_row_numbers
     ),
-    "exclude": Flag(
+    "exclude": SettingOption(
         "preprocess",
         list[str],
         "LO:HI",
         "A ppm range to leave out.",
         parse=lambda texts: list(map(ppm_range, texts)),
     ),
-    "operator_phase": Flag("preprocess", bool, None, "Bruker: use the operator's phases."),
+    "operator_phase": SettingOption("preprocess", bool, None, "Bruker: use the operator's phases."),
 }
 FOLLOWING = PROCESSING | {
-    "frame": Flag("kinetics", int, "ROWS", "The size of the moving frame."),
-    "step": Flag("kinetics", int, "ROWS", "How far it moves. By default 1."),
-    "joint": Flag("kinetics", bool, None, "Fit all rows at once instead, each at its own time."),
-    "order": Flag("kinetics", int, "0|1|2", "Of the rate law. By default 1."),
+    "frame": SettingOption("kinetics", int, "ROWS", "The size of the moving frame."),
+    "step": SettingOption("kinetics", int, "ROWS", "How far it moves. By default 1."),
+    "joint": SettingOption(
+        "kinetics", bool, None, "Fit all rows at once instead, each at its own time."
+    ),
+    "order": SettingOption("kinetics", int, "0|1|2", "Of the rate law. By default 1."),
 }
 
 
@@ -135,14 +144,16 @@ def wrong_usage() -> Iterator[None]:
         raise typer.Exit(2) from None
 
 
-def settings_flags(flags: dict[str, Flag]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command these flags. It receives what they set as its parameter `overrides`."""
+def settings_options(
+    options: dict[str, SettingOption],
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Gives a command these options. It receives what they set as its parameter `overrides`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
-        def with_flags(**arguments: Any) -> None:
+        def with_options(**arguments: Any) -> None:
             with wrong_usage():
-                overrides = _layer(flags, {name: arguments.pop(name) for name in flags})
+                overrides = _layer(options, {name: arguments.pop(name) for name in options})
             command(overrides=overrides, **arguments)
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name != "overrides"]
@@ -152,29 +163,29 @@ def settings_flags(flags: dict[str, Flag]) -> Callable[[Callable[..., None]], Ca
                 inspect.Parameter.KEYWORD_ONLY,
                 default=None,
                 annotation=Annotated[
-                    flag.kind | None,
+                    option.kind | None,
                     typer.Option(
-                        f"--{name.replace('_', '-')}", metavar=flag.metavar, help=flag.help
+                        f"--{name.replace('_', '-')}", metavar=option.metavar, help=option.help
                     ),
                 ],
             )
-            for name, flag in flags.items()
+            for name, option in options.items()
         ]
-        with_flags.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
-        with_flags.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
-        return with_flags
+        with_options.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+        with_options.__annotations__ = {p.name: p.annotation for p in (*own, *added)}
+        return with_options
 
     return decorate
 
 
-def _layer(flags: dict[str, Flag], given: dict[str, Any]) -> "Layer":
+def _layer(options: dict[str, SettingOption], given: dict[str, Any]) -> "Layer":
     layer: Layer = {}
     for name, value in given.items():
         if value is not None and value != []:
-            flag = flags[name]
-            parsed = flag.parse(value)
-            layer.setdefault(flag.table, {}).update(
-                parsed if flag.table == "regions" else {name: parsed}
+            option = options[name]
+            parsed = option.parse(value)
+            layer.setdefault(option.table, {}).update(
+                parsed if option.table == "regions" else {name: parsed}
             )
     kinetics = layer.get("kinetics", {})
     if "frame" in kinetics and kinetics.setdefault("joint", False):
@@ -183,14 +194,15 @@ def _layer(flags: dict[str, Flag], given: dict[str, Any]) -> "Layer":
 
 
 def checked_config(file: Path | None, overrides: "Layer") -> "Config":
-    from palma_core.config import load_config, overlay
-    from palma_core.settings import Settings, checked
+    from palma_core.config import checked_settings, load_config, overlay
 
     with wrong_usage():
         config = load_config(file)
-        checked(
-            Settings,
-            overlay(config.model_dump(include=set(Settings.model_fields)), overrides),
-            "the flags",
-        )
+        checked_settings(overlay(config.layer, overrides), "the options")
     return config
+
+
+def open_store(folder: Path) -> "Store":
+    from palma_core.store.store import Store
+
+    return Store(folder)

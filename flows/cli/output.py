@@ -4,12 +4,14 @@ import json
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import typer
 
 from palma_core.export.markup import printable
-from palma_core.export.summary import dispersity_notes, region_rows
-from palma_core.store.record import Record
+
+if TYPE_CHECKING:
+    from palma_core.store.record import Record
 
 
 def complain(problem: object) -> None:
@@ -33,13 +35,15 @@ def print_table(rows: Sequence[Mapping[str, str]], header: bool = True) -> None:
     say("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines))
 
 
-def print_record(record: Record, as_json: bool) -> None:
+def print_record(record: "Record", as_json: bool) -> None:
+    from palma_core.export.summary import dispersity_notes, region_rows
+
     if as_json:
         typer.echo(json.dumps(record.public()))
     elif record.status == "done":
         say(f"\n{record.source}")
         print_table(region_rows(record.regions))
-        notes = [f"! {flag['message']}" for flag in record.flags]
+        notes = [f"! {flag.message}" for flag in record.flags]
         say("\n".join([*dispersity_notes(record.regions), *notes, f"Stored as {record.id}"]))
     if record.error:
         complain(record.error)

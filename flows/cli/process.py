@@ -1,6 +1,6 @@
 """The commands that compute results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,62 +14,64 @@ from flows.cli.options import (
     StoreFolder,
     UsePrefect,
     checked_config,
-    settings_flags,
+    open_store,
+    settings_options,
     wrong_usage,
 )
 from flows.cli.output import print_record, progress_bar
 from palma_core.errors import InputError
-from palma_core.store.record import Record
-from palma_core.store.store import Store
 
 if TYPE_CHECKING:
-    from flows.dispatch import Dispatcher
+    from flows.orchestration.dispatch import Dispatcher
+    from palma_core.config import Config, Layer
     from palma_core.pipeline.job import Job
+    from palma_core.store.record import Record
+    from palma_core.store.store import Store
 
+Groups = Sequence[Sequence["Job"]]  # for each argument, the jobs that it names
 Paths = Annotated[
     list[Path],
     typer.Argument(metavar="PATH...", help="Experiments, zips, tables, or folders of them."),
 ]
 
 
-@settings_flags(FOLLOWING)
-def run(
-    paths: Paths,
-    overrides: dict[str, Any],
-    store: StoreFolder = DEFAULT_STORE,
-    config: ConfigFile = None,
-    as_json: AsJson = False,
-    prefect: UsePrefect = None,
-) -> None:
+def _from_paths(plan: Callable[[list[Path], "Config", "Layer"], Groups]) -> Callable[..., None]:
+    """The command that processes the jobs which `plan` makes of its paths."""
+
+    def command(
+        paths: Paths,
+        overrides: dict[str, Any],
+        store: StoreFolder = DEFAULT_STORE,
+        config: ConfigFile = None,
+        as_json: AsJson = False,
+        prefect: UsePrefect = None,
+    ) -> None:
+        groups = plan(paths, checked_config(config, overrides), overrides)
+        _process(groups, open_store(store), as_json, prefect)
+
+    command.__doc__ = plan.__doc__
+    return settings_options(FOLLOWING)(command)
+
+
+@_from_paths
+def run(paths: list[Path], config: "Config", overrides: "Layer") -> Groups:
     """Turn each experiment into a DOSY map and a table of regions."""
     from palma_core.pipeline.job import Job
     from palma_core.readers.discovery import find_experiments
 
-    chosen = checked_config(config, overrides)
     found = (list(find_experiments(path)) or [path.resolve()] for path in paths)
-    groups = [
-        [Job.for_experiment(source, chosen, overrides) for source in sources] for sources in found
-    ]
-    _process(groups, Store(store), as_json, prefect)
+    return [[Job.for_experiment(source, config, overrides) for source in group] for group in found]
 
 
-@settings_flags(FOLLOWING)
-def kinetics(
-    paths: Paths,
-    overrides: dict[str, Any],
-    store: StoreFolder = DEFAULT_STORE,
-    config: ConfigFile = None,
-    as_json: AsJson = False,
-    prefect: UsePrefect = None,
-) -> None:
+@_from_paths
+def kinetics(paths: list[Path], config: "Config", overrides: "Layer") -> Groups:
     """Follow size, dispersity and intensity through one series, and fit their rates."""
     from palma_core.pipeline.job import Job
 
-    job = Job.for_series(paths, checked_config(config, overrides), overrides)
-    _process([[job]], Store(store), as_json, prefect)
+    return [[Job.for_series(paths, config, overrides)]]
 
 
-@settings_flags(FOLLOWING)
+@settings_options(FOLLOWING)
 def reprocess(
     overrides: dict[str, Any],
     ids: Annotated[
@@ -81,10 +83,10 @@ def reprocess(
     as_json: AsJson = False,
     prefect: UsePrefect = None,
 ) -> None:
-    """Redo results as new versions. Flags go on top of --config, or of their own settings."""
-    from flows.reprocess import job_to_redo
+    """Redo results as new versions. Options go on top of --config, or of their own settings."""
+    from palma_core.pipeline.job import Job
 
-    chosen, opened = checked_config(config, overrides), Store(store)
+    chosen, opened = checked_config(config, overrides), open_store(store)
     with wrong_usage():
         if bool(ids) == everything:
             raise InputError("reprocess", "needs either ids or --all. `palma list` shows the ids.")
@@ -94,16 +96,14 @@ def reprocess(
         else [r for r in opened.records(brief=True) if r.source]
     )
     groups = [
-        [job_to_redo(opened, record, overrides, chosen if config else None)] for record in records
+        [Job.to_redo(opened, record, overrides, chosen if config else None)] for record in records
     ]
     _process(groups, opened, as_json, prefect)
 
 
-def _process(
-    groups: Sequence[Sequence["Job"]], store: Store, as_json: bool, prefect: bool | None
-) -> None:
-    """Each group is what one argument named. It is a failure if that gave no result at all."""
-    from flows.dispatch import dispatcher
+def _process(groups: Groups, store: "Store", as_json: bool, prefect: bool | None) -> None:
+    """It is a failure if a group gave no result at all."""
+    from flows.service.connection import dispatcher
 
     records: dict[str, Record] = {}
     uses_dask = any(job.config.service.dask_address for group in groups for job in group)
@@ -117,7 +117,7 @@ def _process(
         raise typer.Exit(1)
 
 
-def _attempt(dispatch: "Dispatcher", job: "Job") -> Record:
+def _attempt(dispatch: "Dispatcher", job: "Job") -> "Record":
     try:
         with progress_bar(job.source.name) as progress:
             return dispatch(job, progress)

@@ -6,18 +6,16 @@ from typing import Annotated
 
 import typer
 
-from flows.cli.options import DEFAULT_STORE, AsJson, StoreFolder, wrong_usage
+from flows.cli.options import DEFAULT_STORE, AsJson, StoreFolder, open_store, wrong_usage
 from flows.cli.output import complain, print_table, say
 from palma_core.errors import InputError
 from palma_core.export import formats
 from palma_core.export.markup import one_line
-from palma_core.store.results import reading_result
-from palma_core.store.store import Store
 
 
 def list_records(store: StoreFolder = DEFAULT_STORE, as_json: AsJson = False) -> None:
     """List what is in the store, newest first. The JSON includes what was skipped."""
-    opened = Store(store)
+    opened = open_store(store)
     records = opened.records(skipped=as_json, brief=not as_json)
     if as_json:
         for record in records:
@@ -31,7 +29,7 @@ def list_records(store: StoreFolder = DEFAULT_STORE, as_json: AsJson = False) ->
                 "Status": record.status,
                 "Date": f"{record.date:%Y-%m-%d %H:%M}",
                 "Title": one_line(record.title, 40),
-                "Flags or error": record.error or ", ".join(flag["code"] for flag in record.flags),
+                "Flags or error": record.error or ", ".join(flag.code for flag in record.flags),
             }
             for record in records
         ])  # fmt: skip
@@ -50,13 +48,15 @@ def export(
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Write a result as a table, a figure, a report or an NMRPipe map."""
+    from palma_core.store.results import reading_result
+
     with wrong_usage():
         if file_format.lower() not in formats.SUFFIXES:
             raise InputError(
                 f"--format {file_format}",
                 f"is unknown. Choose from: {', '.join(formats.SUFFIXES)}.",
             )
-    record = Store(store).find(name)
+    record = open_store(store).find(name)
     if not record.result:
         raise InputError(
             record.id, f"has no result to export, as its status is {record.status}. {record.error}"
@@ -82,4 +82,4 @@ def prune(
     """Remove old versions."""
     from palma_core.store import housekeeping
 
-    say(f"Removed {housekeeping.prune(Store(store), keep, grace)} result(s).")
+    say(f"Removed {housekeeping.prune(open_store(store), keep, grace)} result(s).")

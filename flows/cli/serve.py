@@ -5,15 +5,24 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from flows.cli.options import DEFAULT_STORE, ConfigFile, StoreFolder, checked_config, wrong_usage
+from flows.cli.options import (
+    DEFAULT_STORE,
+    ConfigFile,
+    StoreFolder,
+    checked_config,
+    open_store,
+    wrong_usage,
+)
 from flows.cli.output import say
-from flows.servers import LOOPBACK, Child, claim_port, dashboard_server, prefect_server
-from flows.supervisor import stop_on_sigterm, supervise
-from palma_core.store.store import Store
+from flows.service.servers import LOOPBACK, Child, claim_port, dashboard_server, prefect_server
+from flows.service.supervisor import stop_on_sigterm, supervise
+
+if TYPE_CHECKING:
+    from palma_core.store.store import Store
 
 Folders = Annotated[
     list[Path], typer.Argument(metavar="FOLDER...", help="The trees into which data arrive.")
@@ -56,9 +65,9 @@ def watch(
 ) -> None:
     """Process experiments as they arrive, through Prefect."""
     with until_stopped():
-        from flows.watcher import service
+        from flows.service import watch as service
 
-        chosen, opened = checked_config(config, {}), Store(store)
+        chosen, opened = checked_config(config, {}), open_store(store)
         if settle is not None:
             chosen = chosen.model_copy(
                 update={"service": chosen.service.model_copy(update={"settle": settle})}
@@ -77,7 +86,7 @@ def dashboard(
 ) -> None:
     """Serve the dashboard."""
     checked_config(config, {})
-    server = dashboard_server(Store(store), host, port, config, read_only)
+    server = dashboard_server(open_store(store), host, port, config, read_only)
     with until_stopped() as stack:
         say(f"Dashboard: {stack.enter_context(server).wait().url}")
         supervise([server])
@@ -96,15 +105,23 @@ def up(
     read_only: ReadOnly = False,
 ) -> None:
     """Run the Prefect server, the watcher and the dashboard together."""
-    from flows.watcher.service import check_folders
+    from flows.service.watch import check_folders
 
     checked_config(config, {})
     with wrong_usage():
-        check_folders(folders, Store(store))
+        check_folders(folders, open_store(store))
     with until_stopped() as stack:
         supervise(
             start_service(
-                stack, folders, Store(store), settle, config, host, port, prefect_port, read_only
+                stack,
+                folders,
+                open_store(store),
+                settle,
+                config,
+                host,
+                port,
+                prefect_port,
+                read_only,
             )
         )
 
@@ -112,7 +129,7 @@ def up(
 def start_service(
     stack: ExitStack,
     folders: list[Path],
-    store: Store,
+    store: "Store",
     settle: float | None,
     config: Path | None,
     host: str,
@@ -129,8 +146,8 @@ def start_service(
         stack.enter_context(server)
     arguments = ["palma", "watch", *map(str, folders), "--store", str(store.root)]
     arguments += [
-        f"--{flag}={value}"
-        for flag, value in (("settle", settle), ("config", config))
+        f"--{option}={value}"
+        for option, value in (("settle", settle), ("config", config))
         if value is not None
     ]
     api_url = api_url or f"{servers[0].wait().url}/api"

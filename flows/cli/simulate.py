@@ -10,8 +10,8 @@ import typer
 
 from flows.cli.output import say
 from flows.cli.serve import Port, start_service, until_stopped
-from flows.servers import LOOPBACK
-from flows.supervisor import supervise
+from flows.service.servers import LOOPBACK
+from flows.service.supervisor import supervise
 from palma_core.errors import InputError
 
 
@@ -77,7 +77,7 @@ def demo(
     port: Port = 0,
 ) -> None:
     """Let a simulated spectrometer feed the whole service. On a terminal it then keeps serving."""
-    from flows.demo import Demo
+    from flows.cli.demo import Demo
 
     with until_stopped() as stack:
         show = Demo.prepare(folder)

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from palma_core.analysis.decays import Decays
-from palma_core.analysis.regions import mono_exponential
+from palma_core.analysis.plain_fit import mono_exponential
 from palma_core.arrays import Floats, Integers
 from palma_core.errors import InputError
-from palma_core.inversion.least_squares import minimise
+from palma_core.fitting.least_squares import minimise
 from palma_core.settings import Calibration
 
 _HDO_AT_298 = 1.90e-9
@@ -44,8 +44,8 @@ def calibrate(source: Path, decay: Decays, true_diffusion: float, nonuniform: bo
     """With `nonuniform`, c₂ is fitted too: the spread of the gradient over the sample."""
     problem = decay.posed()
     mono, detected = mono_exponential(problem)
-    measured = float(mono["D"][0])
-    error = float(mono["D_high"][0]) / measured - 1
+    measured = float(mono.value[0])
+    error = float(mono.high[0]) / measured - 1
     if not detected[0] or error > 0.2 or not 0.25 < measured / true_diffusion < 4:
         raise InputError(
             source,

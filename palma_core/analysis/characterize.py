@@ -1,6 +1,6 @@
 """`characterize`: the mean and width of log D, and the dispersity, with honest intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import get_args
 
 import numpy as np
@@ -9,16 +9,24 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import fdtrc
 
 from palma_core.arrays import Floats, Mask
-from palma_core.inversion.decays import pose
-from palma_core.inversion.problem import Problem
-from palma_core.inversion.shapes import SHAPES, Family, fit_shape
-from palma_core.inversion.smooth import posteriors
-from palma_core.inversion.statistics import Estimate, coverage_factor, statistics
+from palma_core.fitting.posing import pose
+from palma_core.fitting.posterior import posteriors
+from palma_core.fitting.problem import Problem
+from palma_core.fitting.shapes import SHAPES, ShapeModel, fit_shape
+from palma_core.fitting.statistics import (
+    Estimates,
+    Statistics,
+    coverage_factor,
+    named,
+    reported,
+    statistics,
+)
+from palma_core.results.estimate import Estimate
 from palma_core.settings import DEFAULT_NU, Shape
 
 _PREFERENCE = 3.0  # χ² by which another shape must beat the log-normal
 _REJECTED = 0.01  # chance that a true shape fits as badly, against the best possible fit
-_CLEARLY = 6.0
+_CLEARLY = 6.0  # times the best fit's cost
 _FEWEST_ROWS = 4
 
 
@@ -53,11 +61,10 @@ def characterize(
     if problem.rows.min() < _FEWEST_ROWS or len(np.unique(problem.attenuation.b)) < 3:
         raise ValueError(f"A width needs {_FEWEST_ROWS} rows or more, at 3 or more different b.")
     estimate, chosen = estimate_statistics(problem, nu, shape)
-    blank = ~usable | (estimate.value[:, 0] < 1e-6)
-    variables = {
-        name: ("column", np.where(blank, np.nan, values))
-        for name, values in estimate.reported(problem.scale).items()
-    }
+    known = usable & ~(estimate.intensity.value < 1e-6)
+    variables: dict[str, tuple[str, Floats]] = {}
+    for name, quantity in reported(estimate, problem.scale).items():
+        variables |= quantity.where(known).variables(name, "column")
     result = xr.Dataset({**variables, "shape": ("column", chosen), "nu": nu}, attrs={"nu": nu})
     return result.isel(column=0) if np.ndim(y) == 1 else result
 
@@ -65,31 +72,32 @@ def characterize(
 @np.errstate(all="ignore")
 def estimate_statistics(
     problem: Problem, nu: float, shape: Shape
-) -> tuple[Estimate, NDArray[np.str_]]:
+) -> tuple[Estimates, NDArray[np.str_]]:
     """The statistics of each decay, and the name of the shape that gave them."""
     if shape == "model-free":
         return model_free(problem, nu), np.full(len(problem), shape)
     names = SHAPES if shape == "auto" else (shape,)
-    fits = [fit_shape(problem, Family(names[0], nu, problem.b_scale))]
+    fits = [fit_shape(problem, ShapeModel(names[0], nu, problem.b_scale))]
     fits += [
-        fit_shape(problem, Family(n, nu, problem.b_scale), fits[0].parameters) for n in names[1:]
+        fit_shape(problem, ShapeModel(n, nu, problem.b_scale), fits[0].parameters)
+        for n in names[1:]
     ]
     costs = np.array([fit.cost for fit in fits])
     handicap = _PREFERENCE * (np.arange(len(fits)) > 0)[:, None]
     best = (costs / problem.scatter(costs.min(axis=0), 3) ** 2 + handicap).argmin(axis=0)
-    pick = best, np.arange(len(best))
-    error = np.array([fit.error for fit in fits])[pick] * coverage_factor(problem.rows - 3)[:, None]
-    estimate = Estimate.around(np.array([fit.statistics for fit in fits])[pick], error)
+    factor = coverage_factor(problem.rows - 3)
+
+    def of_best(parts: Iterable[Statistics[Floats]]) -> Statistics[Floats]:
+        return named(np.array(list(parts))[best, :, np.arange(len(best))])
+
+    reach = of_best(fit.error for fit in fits).each(lambda error: error * factor)
+    estimate = of_best(fit.statistics for fit in fits).each(Estimate.around, reach)
     chosen = np.array(names, dtype="U16")[best]
 
     unfit = np.flatnonzero(shape == "auto" and _rejected(problem, costs.min(axis=0)))
     if len(unfit):
-        free = model_free(problem.take(unfit), nu)
-        estimate.value[unfit], estimate.low[unfit], estimate.high[unfit] = (
-            free.value,
-            free.low,
-            free.high,
-        )
+        for whole, part in zip(estimate, model_free(problem.take(unfit), nu), strict=True):
+            whole.put(unfit, part)
         chosen[unfit] = "model-free"
     return estimate, chosen
 
@@ -106,11 +114,11 @@ def _rejected(problem: Problem, cost: Floats) -> Mask:
     return clear & (left >= 2) & (fdtrc(further, np.maximum(left, 1), ratio) < _REJECTED)
 
 
-def model_free(problem: Problem, nu: float) -> Estimate:
+def model_free(problem: Problem, nu: float) -> Estimates:
     """From the posterior of `smooth`."""
-    value, low, high = np.empty((3, len(problem), 6))
+    value, low, high = np.empty((3, len(problem), len(Statistics._fields)))
     for members, posterior in posteriors(problem):
-        drawn = statistics(posterior.draws, posterior.grid, nu)
+        drawn = np.stack(statistics(posterior.draws, posterior.grid, nu), -1)
         low[members], value[members], high[members] = posterior.quantiles(
             drawn, (0.025, 0.5, 0.975)
         )
@@ -122,4 +130,4 @@ def model_free(problem: Problem, nu: float) -> Estimate:
         )
         low[members] = np.minimum(low[members], value[members] - reach)
         high[members] = np.maximum(high[members], value[members] + reach)
-    return Estimate(value, low, high)
+    return named(value).each(Estimate, named(low), named(high))

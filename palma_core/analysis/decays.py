@@ -10,10 +10,10 @@ import xarray as xr
 
 from palma_core.arrays import Floats, Integers
 from palma_core.errors import InputError
-from palma_core.inversion.decays import pose
+from palma_core.fitting.kernel import Attenuation, visible_range
+from palma_core.fitting.posing import pose
+from palma_core.fitting.problem import Problem
 from palma_core.inversion.invert import invert
-from palma_core.inversion.kernel import Attenuation, visible_range
-from palma_core.inversion.problem import Problem
 from palma_core.preprocessing.spectra import Spectra, within
 from palma_core.settings import InversionSettings, Range
 

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+import xarray as xr
 
 from palma_core.arrays import Floats
 from palma_core.errors import InputError
-from palma_core.inversion.statistics import AT_MN, AT_MW, MEAN, Estimate
-from palma_core.settings import MolarMassSettings
+from palma_core.fitting.statistics import Estimates, reported
+from palma_core.results.estimate import Estimate
+from palma_core.settings import MolarMassSettings, Settings
 
 _UNIVERSAL_NU, _UNIVERSAL_OFFSET = 0.597, -7.74  # Tooley et al., ACS Polym. Au 2024
 _BOLTZMANN, _AVOGADRO = 1.380649e-23, 6.02214076e23
@@ -30,16 +32,11 @@ class PowerLaw:
     def for_viscosity(self, factor: float) -> Self:
         return replace(self, prefactor=self.prefactor / factor)
 
-    def averages(self, estimate: Estimate) -> dict[str, Floats]:
-        """Mn and Mw with their limits, which do not include the error of the law itself."""
+    def averages(self, found: Estimates) -> dict[str, Estimate[Floats]]:
+        """Mn and Mw. Their intervals do not include the error of the law itself."""
         return {
-            f"{name}{suffix}": self.mass(np.exp(values[:, column]))
-            for name, column in (("Mn", AT_MN), ("Mw", AT_MW))
-            for suffix, values in (
-                ("", estimate.value),
-                ("_low", estimate.high),
-                ("_high", estimate.low),
-            )
+            "Mn": found.at_mn.map(np.exp).map(self.mass),
+            "Mw": found.at_mw.map(np.exp).map(self.mass),
         }
 
 
@@ -64,11 +61,10 @@ class Segwe:
     def for_viscosity(self, factor: float) -> Self:
         return replace(self, viscosity=self.viscosity * factor)
 
-    def averages(self, estimate: Estimate) -> dict[str, Floats]:
-        centre = estimate.value[:, MEAN]
-        reach = np.hypot(estimate.high[:, MEAN] - centre, _SEGWE_SCATTER)
-        limits = {"M": centre, "M_low": centre + reach, "M_high": centre - reach}
-        return {name: self.mass(np.exp(values)) for name, values in limits.items()}
+    def averages(self, found: Estimates) -> dict[str, Estimate[Floats]]:
+        centre = found.mean.value
+        reach = np.hypot(found.mean.high - centre, _SEGWE_SCATTER)
+        return {"M": Estimate.around(centre, reach).map(np.exp).map(self.mass)}
 
 
 MassLaw = PowerLaw | Segwe
@@ -101,12 +97,50 @@ def mass_law(
     return PowerLaw(given.prefactor, nu) if given.prefactor else None
 
 
-def end_group_dispersity(whole: Estimate, end: Estimate, nu: float) -> Estimate:
-    """ln Đ by Đ = (D_whole/D_end)^(−1/ν): repeat units weight by mass, chain ends by number.
+@dataclass(frozen=True)
+class Sizing:
+    """How D is turned into size."""
+
+    nu: float
+    law: MassLaw | None
+
+    @classmethod
+    def of(
+        cls, source: Path, settings: Settings, names: list[str], temperature: float | None
+    ) -> Self:
+        analysis = settings.analysis
+        for name in filter(None, (analysis.reference, *(analysis.end_group or ()))):
+            if name not in names:
+                raise InputError(
+                    source,
+                    f"there is no region {name!r} to serve as reference or end group. "
+                    f"Define it with --region {name}=LO:HI.",
+                )
+        law = mass_law(source, settings.molar_mass, analysis.nu, temperature)
+        return cls(law.nu if isinstance(law, PowerLaw) else analysis.nu, law)
+
+    def reported(self, found: Estimates, scale: Floats | float) -> dict[str, Estimate[Floats]]:
+        return reported(found, scale) | (self.law.averages(found) if self.law else {})
+
+    def for_viscosity(self, factor: float) -> Self:
+        return replace(self, law=self.law and self.law.for_viscosity(factor))
+
+    def relabel(self, table: xr.Dataset) -> xr.Dataset:
+        """A distribution over D is the mass distribution, once its axis is relabelled."""
+        if self.law is None:
+            return table
+        masses = self.law.mass(table["diffusion"].values)
+        return table.assign_coords(molar_mass=("diffusion", masses, {"units": "g/mol"}))
+
+
+def end_group_dispersity(
+    mean: Estimate[Floats], whole: int, end: int, nu: float
+) -> Estimate[Floats]:
+    """Đ = (D_whole/D_end)^(−1/ν): repeat units weight by mass, chain ends by number.
 
     Viéville, Tanty and Delsuc, J. Magn. Reson. 2011. With geometric means of D it is exact for a
-    log-normal.
+    log-normal. `mean` is ln D of all regions, and only the region `whole` gets a number.
     """
-    value = (end.value[:, MEAN] - whole.value[:, MEAN]) / nu
-    reach = np.hypot(*((part.high - part.value)[:, MEAN] for part in (whole, end))) / nu
-    return Estimate.around(value, reach)
+    reach = mean.high - mean.value
+    found = Estimate.around((mean.value[end] - mean.value) / nu, np.hypot(reach, reach[end]) / nu)
+    return found.map(np.exp).where(np.arange(len(reach)) == whole)

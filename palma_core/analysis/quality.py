@@ -7,44 +7,58 @@ import numpy as np
 from scipy.special import stdtr
 
 from palma_core.analysis.decays import Decays
-from palma_core.analysis.regions import mono_exponential
+from palma_core.analysis.plain_fit import mono_exponential
 from palma_core.arrays import Floats, Integers, Mask
-from palma_core.flags import Flag
-from palma_core.inversion import palma
-from palma_core.inversion.exponentials import fit_exponentials
-from palma_core.inversion.least_squares import minimise
-from palma_core.inversion.problem import Problem
+from palma_core.fitting.entropy import entropic_estimate
+from palma_core.fitting.exponentials import fit_exponentials
+from palma_core.fitting.least_squares import minimise
+from palma_core.fitting.problem import Problem
 from palma_core.readers.experiment import Experiment
-from palma_core.store.record import Region
+from palma_core.results.flags import Flag, FlagCode
+from palma_core.results.regions import Region
 
 _FEWEST_GRADIENTS = 8
 PLAUSIBLE_KELVIN = (173.0, 423.0)
-_UNIFORM_GRADIENT_WIDTH = 0.15  # in log10 D: what a common probe's uneven gradient adds
+_UNIFORM_GRADIENT_WIDTH = 0.15  # in log10 D: the pure lines of the public Bruker sets reach this
 _MESSAGES = {
-    "low_signal": "The signal of {} is under 20 times its noise, so D is rough and the width "
-    "means little. Acquire more scans.",
-    "no_decay": "The signal of {} does not decay, so its D is an upper limit. Check that the "
-    "gradient "
-    "amplifier is on, or lengthen δ or Δ greatly.",
-    "too_little_attenuation": "More than 30 % of the signal of {} is left in the strongest row, "
-    "so a slow part could hide. Lengthen δ or Δ until about 5 % is left.",
-    "too_much_attenuation": "The signal of {} is gone within the first few rows, or half gone "
-    "before the first. Shorten δ or Δ, or start from a weaker gradient.",
-    "convection": "The signal of {} falls faster than an exponential, which diffusion cannot do. "
-    "The sample probably convects, and D is too high. Use a double stimulated echo, a narrower "
-    "tube or a shorter Δ.",
-    "outlying_row": "The decay of {} has an outlier in row {rows}. Leave it out with "
-    "--exclude-rows, "
-    "and if it is the first, add dummy scans.",
-    "misfit": "The decay of {} scatters far more than its noise, and no distribution can follow "
-    "it. Check the lock, the temperature and the relaxation delay, and do not spin the sample.",
-    "grid_edge": "The distribution of {} presses against the end of the range of D, so its mean "
-    "and width are cut off. Widen diffusion_range, or the range of gradients.",
+    FlagCode.LOW_SIGNAL: (
+        "The signal of {} is under 20 times its noise, so D is rough and the width means little. "
+        "Acquire more scans."
+    ),
+    FlagCode.NO_DECAY: (
+        "The signal of {} does not decay, so its D is an upper limit. Check that the gradient "
+        "amplifier is on, or lengthen δ or Δ greatly."
+    ),
+    FlagCode.TOO_LITTLE_ATTENUATION: (
+        "More than 30 % of the signal of {} is left in the strongest row, so a slow part could "
+        "hide. Lengthen δ or Δ until about 5 % is left."
+    ),
+    FlagCode.TOO_MUCH_ATTENUATION: (
+        "The signal of {} is gone within the first few rows, or half gone before the first. "
+        "Shorten δ or Δ, or start from a weaker gradient."
+    ),
+    FlagCode.CONVECTION: (
+        "The signal of {} falls faster than an exponential, which diffusion cannot do. The sample "
+        "probably convects, and D is too high. Use a double stimulated echo, a narrower tube or a "
+        "shorter Δ."
+    ),
+    FlagCode.OUTLYING_ROW: (
+        "The decay of {} has an outlier in row {rows}. Leave it out with --exclude-rows, and if it "
+        "is the first, add dummy scans."
+    ),
+    FlagCode.MISFIT: (
+        "The decay of {} scatters far more than its noise, and no distribution can follow it. "
+        "Check the lock, the temperature and the relaxation delay, and do not spin the sample."
+    ),
+    FlagCode.GRID_EDGE: (
+        "The distribution of {} presses against the end of the range of D, so its mean and width "
+        "are cut off. Widen diffusion_range, or the range of gradients."
+    ),
 }
 
 
 @dataclass(frozen=True)
-class Finding:
+class Fault:
     flag: Flag
     regions: list[str]
 
@@ -56,13 +70,13 @@ def instrument_flags(experiment: Experiment) -> list[Flag]:
             f"There are only {gradients} gradient strengths, too few to judge a distribution. "
             "Acquire 16 or more, and 32 for dispersity."
         )
-        flags.append(Flag(code="too_few_rows", message=message))
+        flags.append(Flag(code=FlagCode.TOO_FEW_ROWS, message=message))
     if experiment.is_series and experiment.elapsed is None:
         message = (
             "The gradients repeat as in a series, but the rows have no times, so all were taken "
             "for one decay. If the sample changed, run `palma kinetics` with --row-time."
         )
-        flags.append(Flag(code="no_times", message=message))
+        flags.append(Flag(code=FlagCode.NO_TIMES, message=message))
     kelvin = experiment.description.temperature
     if kelvin is not None and not PLAUSIBLE_KELVIN[0] <= kelvin <= PLAUSIBLE_KELVIN[1]:
         message = (
@@ -70,40 +84,42 @@ def instrument_flags(experiment: Experiment) -> list[Flag]:
             "for "
             "each kelvin. Check that the temperature unit is on and reports in kelvin."
         )
-        flags.append(Flag(code="implausible_temperature", message=message))
+        flags.append(Flag(code=FlagCode.IMPLAUSIBLE_TEMPERATURE, message=message))
     return flags
 
 
 @np.errstate(all="ignore")
 def assess(
     names: Sequence[str], decays: Decays, row_numbers: Integers, changing: bool = False
-) -> list[Finding]:
+) -> list[Fault]:
     """The faults of the regions' decays. In a `changing` sample, scatter is not a fault."""
     problem = decays.posed()
     mono, detected = mono_exponential(problem)
     thermal = problem.noise if problem.stated_noise is None else problem.stated_noise
     outlier, cleaned = _without_outlier(problem)
-    left = problem.attenuation(mono["D"])
+    left = problem.attenuation(mono.value)
     distinct = np.unique(problem.attenuation.b, return_index=True)[1]
     fitted_end = (problem.best_fit[0] @ problem.kernel[-1]).clip(min=0)
-    constant = (mono["D_low"] <= 0) | (left[:, -1] > 0.97 * left[:, 0])
+    constant = (mono.low <= 0) | (left[:, -1] > 0.97 * left[:, 0])
     too_fast = ((left[:, distinct] > 0.05).sum(axis=1) < min(4, len(distinct) - 1)) | (
         left[:, 0] < 0.5
     )
     decaying = detected & (~constant | too_fast)
     faults = {
-        "low_signal": ~detected | (thermal > 1 / 20),
-        "no_decay": detected & ~decaying,
-        "too_little_attenuation": decaying & (fitted_end > 0.3 + 2 * thermal / np.sqrt(2)),
-        "too_much_attenuation": decaying & too_fast,
-        "convection": decaying & _faster_than_exponential(cleaned),
-        "outlying_row": detected & (outlier >= 0) & (not changing),
-        "misfit": detected & (cleaned.noise > np.maximum(8 * thermal, 0.005)) & (not changing),
-        "grid_edge": decaying & _at_edge(problem),
+        FlagCode.LOW_SIGNAL: ~detected | (thermal > 1 / 20),
+        FlagCode.NO_DECAY: detected & ~decaying,
+        FlagCode.TOO_LITTLE_ATTENUATION: decaying & (fitted_end > 0.3 + 2 * thermal / np.sqrt(2)),
+        FlagCode.TOO_MUCH_ATTENUATION: decaying & too_fast,
+        FlagCode.CONVECTION: decaying & _faster_than_exponential(cleaned),
+        FlagCode.OUTLYING_ROW: detected & (outlier >= 0) & (not changing),
+        FlagCode.MISFIT: detected
+        & (cleaned.noise > np.maximum(8 * thermal, 0.005))
+        & (not changing),
+        FlagCode.GRID_EDGE: decaying & _at_edge(problem),
     }
     in_given_order = np.argsort(decays.attenuation.b, kind="stable")
-    rows = sorted(set(row_numbers[in_given_order[outlier[faults["outlying_row"]]]]))
-    findings = []
+    rows = sorted(set(row_numbers[in_given_order[outlier[faults[FlagCode.OUTLYING_ROW]]]]))
+    found_faults = []
     for code, affected in faults.items():
         regions = [name for name, hit in zip(names, affected, strict=True) if hit]
         if regions:
@@ -111,38 +127,38 @@ def assess(
                 f" and {len(regions) - 5} more" if len(regions) > 5 else ""
             )
             message = _MESSAGES[code].format(listed, rows=" or ".join(map(str, rows)))
-            findings.append(Finding(Flag(code=code, message=message), regions))
-    return findings
+            found_faults.append(Fault(Flag(code=code, message=message), regions))
+    return found_faults
 
 
 def warn_of_artefacts(
     regions: list[Region],
-    findings: list[Finding],
+    found_faults: list[Fault],
     flags: list[Flag],
     nonuniformity: Sequence[float],
 ) -> list[Region]:
     """Adds `dispersity_warning` to each region: a sentence, or None."""
-    general = [flag["code"] for flag in flags if flag["code"] in ("drift", "too_few_rows")]
+    general = [flag.code for flag in flags if flag.code in (FlagCode.DRIFT, FlagCode.TOO_FEW_ROWS)]
     warned = []
     for region in regions:
-        causes = general + [f.flag["code"] for f in findings if region["name"] in f.regions]
+        causes = general + [f.flag.code for f in found_faults if region.name in f.regions]
         warning = None
-        if causes and region["shape"]:
-            listed = ", ".join(code.replace("_", " ") for code in causes)
+        if causes and region.shape:
+            listed = ", ".join(code.label for code in causes)
             warning = f"An artefact may have changed this dispersity. See the flags: {listed}."
-        elif region["dispersity"] > 2:
+        elif region.dispersity.value > 2:
             warning = "Above 2, dispersity from diffusion is unreliable. Compare the width instead."
         elif (
-            region["shape"]
-            and region["dispersity_interval"][0] > 1.01
+            region.shape
+            and region.dispersity.low > 1.01
             and not nonuniformity
-            and region["sigma_log10"] < _UNIFORM_GRADIENT_WIDTH
+            and region.sigma_log10.value < _UNIFORM_GRADIENT_WIDTH
         ):
             warning = (
                 "A gradient that varies over the sample gives this much width by itself. "
                 "Calibrate the probe with `palma calibrate --nonuniform`."
             )
-        warned.append(region | {"dispersity_warning": warning})
+        warned.append(region.but(dispersity_warning=warning))
     return warned
 
 
@@ -200,7 +216,7 @@ def _faster_than_exponential(problem: Problem) -> Mask:
 
 
 def _at_edge(problem: Problem) -> Mask:
-    distribution = palma.solve(problem, palma.PalmaOptions()).distribution
+    distribution = entropic_estimate(problem)
     end = max(len(problem.diffusion) // 25, 1)
     at_ends = np.maximum(distribution[:, :end].sum(axis=1), distribution[:, -end:].sum(axis=1))
     return at_ends > 0.1 * distribution.sum(axis=1)

@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 
 from palma_core.analysis.decays import Decays
-from palma_core.inversion.species import find_species
+from palma_core.fitting.species import find_species
 from palma_core.preprocessing.spectra import Spectra
+from palma_core.results.estimate import Estimate
 
 
 @np.errstate(all="ignore")
@@ -17,11 +18,12 @@ def separate_species(columns: Decays, spectra: Spectra) -> xr.Dataset:
     own[:, spectra.columns] = (
         found.amplitudes.T * problem.scale * np.sign(spectra.overview[spectra.columns])
     )
+    diffusion = Estimate.around(0 * found.reach, found.reach).map(
+        lambda x: found.diffusion * np.exp(x)
+    )
     return xr.Dataset(
         {
-            "species_D": ("species", found.diffusion),
-            "species_D_low": ("species", found.diffusion * np.exp(-found.reach)),
-            "species_D_high": ("species", found.diffusion * np.exp(found.reach)),
+            **diffusion.variables("species_D", "species"),
             "species_share": ("species", np.abs(own).sum(axis=1) / np.abs(own).sum()),
             "species_spectrum": (("species", "ppm"), own),
         }

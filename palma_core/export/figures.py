@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 
 from palma_core.arrays import Floats
 from palma_core.export.markup import one_line
-from palma_core.export.summary import D_UNITS, Unit
+from palma_core.export.units import D_UNITS, Unit
 from palma_core.export.views import CONTOURS, KineticsView, MapView, log_ticks
+from palma_core.results.attributes import Findings, Provenance
 
 _INK, _BLUE, _ORANGE = "#222222", "#1f6fb2", "#d9730d"
 _MOST_REGIONS = 4
@@ -29,9 +30,9 @@ def render(result: xr.Dataset, file_format: str, unit: Unit = D_UNITS[0], dpi: i
         "axes.formatter.useoffset": False,
     }
     with rc_context(style):
-        series = result.attrs["kind"] == "series"
+        series = Provenance.of(result).kind == "series"
         figure = _kinetics(result, unit) if series else _map(MapView.of(result), unit)
-        figure.suptitle(one_line(result.attrs["description"]["title"], 80), fontsize=10)
+        figure.suptitle(one_line(Provenance.of(result).description.title, 80), fontsize=10)
         figure.savefig(picture, format=file_format, dpi=dpi)
     return picture.getvalue()
 
@@ -88,13 +89,9 @@ def _map(view: MapView, unit: Unit) -> Figure:
 
 def _kinetics(result: xr.Dataset, unit: Unit) -> Figure:
     """The regions whose size changes come first."""
-    regions = sorted(
-        result.attrs["regions"], key=lambda region: not region["rates"]["log10_D"]["k"]
-    )
-    views = {
-        region["name"]: KineticsView.of(result, region["name"])
-        for region in regions[:_MOST_REGIONS]
-    }
+    rates = Findings.of(result).rates
+    names = sorted(rates, key=lambda name: not rates[name]["log10_D"].k.known)
+    views = {name: KineticsView.of(result, name) for name in names[:_MOST_REGIONS]}
     rows = 1 + len(next(iter(views.values())).traces)
     figure = Figure(figsize=(1 + 3.2 * len(views), 0.6 + 1.45 * rows), layout="constrained")
     grid = figure.subplots(rows, len(views), sharex=True, squeeze=False)

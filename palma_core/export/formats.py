@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from palma_core.errors import InputError
-from palma_core.export.summary import D_UNITS, Unit
+from palma_core.export.units import D_UNITS, Unit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,6 +25,7 @@ def export(
 ) -> bytes:
     """A CSV file holds one `table`: by default the regions, or the kinetics of a series."""
     from palma_core.export import figures, nmrpipe, report, tables
+    from palma_core.results.attributes import Provenance
 
     if file_format == "html":
         return report.as_html(result)
@@ -35,7 +36,7 @@ def export(
     known = tables.tables_of(result)
     if table and table not in known:
         raise InputError(
-            Path(result.attrs["source"]),
+            Path(Provenance.of(result).source),
             f"its result has no table {table!r}. Choose from: {', '.join(known)}.",
         )
     return (

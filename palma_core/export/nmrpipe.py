@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from palma_core.export.views import pooled
+from palma_core.results.attributes import Provenance
 
 _MOST_POINTS = 2**21
 
@@ -17,8 +18,8 @@ def as_nmrpipe(result: xr.Dataset) -> bytes:
     ppm, height = pooled(result["ppm"].values, result["distribution"].values, _MOST_POINTS)
     axes = fileiobase.create_blank_udic(2)
     nucleus, mhz = (
-        result.attrs["description"]["nucleus"] or "1H",
-        result.attrs["preprocessing"].get("reference_mhz", 1.0),
+        Provenance.of(result).description.nucleus or "1H",
+        Provenance.of(result).preprocessing.reference_mhz or 1.0,
     )
     for number, (values, label, observe) in enumerate(
         ((np.log10(result["diffusion"].values), "logD", 1.0), (ppm, nucleus, mhz))

@@ -1,17 +1,18 @@
 """One self-contained HTML page: the figure, the numbers, the flags, and a methods paragraph."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from html import escape
 from pathlib import PurePath
-from typing import Any
 
 import xarray as xr
 
+from palma_core.export.facts import provenance_facts
 from palma_core.export.figures import render
 from palma_core.export.markup import html_table, printable
-from palma_core.export.summary import dispersity_notes, provenance_facts, region_rows
+from palma_core.export.summary import dispersity_notes, region_rows
 from palma_core.inversion.methods import METHODS
+from palma_core.results.attributes import Findings, Provenance
 
 _STYLE = """
 body {font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem}
@@ -28,20 +29,18 @@ _MASS_LAWS = {
 
 
 def as_html(result: xr.Dataset) -> bytes:
-    attributes = result.attrs
-    title = _text(attributes["description"]["title"] or PurePath(attributes["source"]).name)
+    made, findings = Provenance.of(result), Findings.of(result)
+    title = _text(made.description.title or PurePath(made.source).name)
     picture = base64.b64encode(render(result, "png", dpi=200)).decode()
-    methods, citations = _methods(result)
-    flags = [flag["message"] for flag in attributes["flags"]] or ["No fault was found."]
-    notes = ["Limits in brackets are 95 % intervals.", *dispersity_notes(attributes["regions"])]
-    provenance = [
-        {"Item": item, "Value": value} for item, value in provenance_facts(attributes).items()
-    ]
+    methods, citations = _methods(result, made, findings.nu)
+    flags = [flag.message for flag in findings.flags] or ["No fault was found."]
+    notes = ["Limits in brackets are 95 % intervals.", *dispersity_notes(findings.regions)]
+    provenance = [{"Item": item, "Value": value} for item, value in provenance_facts(made).items()]
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>
 <h1>{title}</h1>
 <img alt="The result as a figure" src="data:image/png;base64,{picture}">
-<h2>Results</h2>{html_table(region_rows(attributes["regions"]))}
+<h2>Results</h2>{html_table(region_rows(findings.regions))}
 {"".join(f'<p class="note">{_text(note)}</p>' for note in notes)}
 <h2>Flags</h2><ul>{_items(flags)}</ul>
 <h2>Methods</h2><p>{_text(methods)}</p><ol>{_items(citations)}</ol>
@@ -49,34 +48,28 @@ def as_html(result: xr.Dataset) -> bytes:
 </html>""".encode()
 
 
-def _methods(result: xr.Dataset) -> tuple[str, list[str]]:
-    attributes: Mapping[str, Any] = result.attrs
-    settings, steps, b = attributes["settings"], attributes["preprocessing"], result["b"].values
-    method, grid = METHODS[settings["inversion"]["method"]], result["diffusion"].values
-    chosen = {
-        key: value
-        for key, value in settings["inversion"].items()
-        if key in method.options.model_fields
-    }
+def _methods(result: xr.Dataset, made: Provenance, nu: float) -> tuple[str, list[str]]:
+    settings, steps, b = made.settings, made.preprocessing, result["b"].values
+    method, grid = METHODS[settings.inversion.method], result["diffusion"].values
     options = ", ".join(
         f"{key} = {value}"
-        for key, value in method.options(**chosen)
+        for key, value in method.options(**settings.inversion.options)
         if value is not None and key != "iterations"
     )
     citations = [method.citation]
     sentences = [
         f"The data, {len(b)} rows with b from {b.min():.3g} to {b.max():.3g} s/m², were processed "
-        f"with palma-dosy {attributes['software_version']}."
+        f"with palma-dosy {made.software_version}."
     ]
-    if "phase0" in steps:
-        aligned = ", matched from row to row in phase, position and width" * bool(steps["aligned"])
+    if steps.aligned is not None:
+        aligned = ", matched from row to row in phase, position and width" * bool(steps.aligned)
         sentences.append(
-            f"The FIDs were given {steps['line_broadening']:.2g} Hz of line broadening, "
+            f"The FIDs were given {steps.line_broadening:.2g} Hz of line broadening, "
             f"transformed, phased{aligned}."
         )
-    if steps.get("baseline_degree") is not None:
+    if steps.baseline_degree is not None:
         sentences.append(
-            f"A baseline of degree {steps['baseline_degree']} was fitted on points that all rows "
+            f"A baseline of degree {steps.baseline_degree} was fitted on points that all rows "
             "share."
         )
     sentences.append(
@@ -84,28 +77,28 @@ def _methods(result: xr.Dataset) -> tuple[str, list[str]]:
         f"{len(grid)} logarithmic "
         f"points from {grid[0]:.2g} to {grid[-1]:.2g} m²/s."
     )
-    if attributes["kind"] == "series":
+    if made.kind == "series":
         kinetics, size = (
-            settings["kinetics"],
+            settings.kinetics,
             int((result["frame_stop"] - result["frame_start"])[0]),
         )
         how = (
             "as splines in time to all rows at once"
-            if kinetics["joint"]
+            if kinetics.joint
             else f"in a moving frame of {size} rows"
         )
         sentences.append(
             f"Intensity, mean and width of log D were fitted {how}, and then to a rate law of "
-            f"order {kinetics['order']}, with intervals that allow for correlated errors."
+            f"order {kinetics.order}, with intervals that allow for correlated errors."
         )
     else:
         sentences.append(
             "D is the mono-exponential fit of each region's integral; width and dispersity come "
             "from the shape that the table names."
         )
-    sentences.append(f"Dispersity assumes D ∝ M^−ν with ν = {attributes['nu']:.3g}.")
+    sentences.append(f"Dispersity assumes D ∝ M^−ν with ν = {nu:.3g}.")
     if "molar_mass" in result.coords:
-        law, citation = _MASS_LAWS[settings["molar_mass"]["law"] or "power"]
+        law, citation = _MASS_LAWS[settings.molar_mass.law or "power"]
         sentences.append(f"Molar masses follow from {law}{' [2]' * bool(citation)}.")
         citations += [citation] if citation else []
     return " ".join(sentences), citations

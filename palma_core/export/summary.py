@@ -1,26 +1,16 @@
 """Numbers as people read them: with units, and no more digits than their intervals warrant."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
-from palma_core.store.record import Region
+from palma_core.export.units import D_UNITS, Unit
+from palma_core.results.estimate import Estimate
+from palma_core.results.rates import Rate, RateStatus
+from palma_core.results.regions import AnyRegion, Region, SeriesRegion
 
 NOTHING = "–"
 
 
-class Unit(NamedTuple):
-    label: str
-    size: float  # in m²/s
-
-
-D_UNITS = (
-    Unit("10⁻¹⁰ m²/s", 1e-10),
-    Unit("µm²/s", 1e-12),
-    Unit("10⁻⁹ m²/s", 1e-9),
-    Unit("m²/s", 1.0),
-    Unit("cm²/s", 1e-4),
-)
 QUANTITIES = {
     "log10_D": "Mean log₁₀ D",
     "sigma_log10": "Width σ of log₁₀ D",
@@ -32,13 +22,12 @@ QUANTITIES = {
 }
 
 
-def with_interval(
-    value: float | None, interval: Sequence[float] | None = None, unit: float = 1.0
-) -> str:
+def with_interval(estimate: Estimate[float], unit: float = 1.0) -> str:
     """'6.20 (6.11–6.29)', rounded to the first two digits of the interval's width."""
-    if value is None or not math.isfinite(value):
+    if not estimate.known:
         return NOTHING
-    numbers = [number / unit for number in (value, *(interval or ()))]
+    interval = math.isfinite(estimate.low) and math.isfinite(estimate.high)
+    numbers = [number / unit for number in estimate.parts[: 3 if interval else 1]]
     size = abs(numbers[0]) or max(map(abs, numbers)) or 1.0
     if interval and numbers[2] > 1000 * size:
         return "undetermined"
@@ -55,8 +44,8 @@ def with_interval(
     )
 
 
-def duration(seconds: float | None) -> str:
-    if seconds is None:
+def duration(seconds: float) -> str:
+    if not math.isfinite(seconds):
         return NOTHING
     label, size = time_unit(seconds)
     return f"{seconds / size:.3g} {label}"
@@ -66,31 +55,30 @@ def time_unit(seconds: float) -> tuple[str, float]:
     return ("h", 3600.0) if seconds > 7200 else ("min", 60.0) if seconds > 120 else ("s", 1.0)
 
 
-def region_rows(regions: Sequence[Region], unit: Unit = D_UNITS[0]) -> list[dict[str, str]]:
+def region_rows(regions: Sequence[AnyRegion], unit: Unit = D_UNITS[0]) -> list[dict[str, str]]:
     """A line for each region of an experiment, or for each rate of a series."""
-    if any("rates" in region for region in regions):
-        return [
-            _rate_row(region, name, rate)
-            for region in regions
-            for name, rate in region["rates"].items()
-        ]
-    labels = {
-        "sigma_log10": "Width σ",
-        "dispersity": "Dispersity",
-        "end_group_dispersity": "Đ by end group",
-        **{name: QUANTITIES[name] for name in ("Mn", "Mw", "M")},
+    rows = []
+    for region in regions:
+        if isinstance(region, SeriesRegion):
+            rows += [_rate_row(region.name, *item) for item in region.rates.items()]
+        else:
+            rows.append(_region_row(region, unit))
+    return rows
+
+
+def _region_row(region: Region, unit: Unit) -> dict[str, str]:
+    optional = {"end_group_dispersity": "Đ by end group"}
+    optional |= {name: QUANTITIES[name] for name in ("Mn", "Mw", "M")}
+    numbers = region.estimates()
+    return {
+        "Region": region.name,
+        "ppm": _ppm_range(*region.ppm),
+        f"D ({unit.label})": with_interval(region.D, unit.size),
+        "Width σ": with_interval(region.sigma_log10),
+        "Dispersity": with_interval(region.dispersity) + " *" * bool(region.dispersity_warning),
+        **{label: with_interval(numbers[key]) for key, label in optional.items() if key in numbers},
+        "Shape": region.shape or NOTHING,
     }
-    present = [name for name in labels if any(name in region for region in regions)]
-    return [
-        {
-            "Region": region["name"],
-            "ppm": _ppm_range(*region["ppm"]),
-            f"D ({unit.label})": with_interval(region["D"], region["D_interval"], unit.size),
-            **{labels[name]: _of(region, name) for name in present},
-            "Shape": region["shape"] or NOTHING,
-        }
-        for region in regions
-    ]
 
 
 def _ppm_range(low: float, high: float) -> str:
@@ -98,65 +86,23 @@ def _ppm_range(low: float, high: float) -> str:
     return f"{low:.{decimals}f} to {high:.{decimals}f}" if high - low > 0.002 else f"{low:.4f}"
 
 
-def _of(region: Region, name: str) -> str:
-    text = with_interval(region.get(name), region.get(f"{name}_interval"))
-    return f"{text} *" if name == "dispersity" and region.get("dispersity_warning") else text
-
-
-def dispersity_notes(regions: Sequence[Region]) -> list[str]:
+def dispersity_notes(regions: Sequence[AnyRegion]) -> list[str]:
     """What the stars in the table stand for."""
     names: dict[str, list[str]] = {}
     for region in regions:
-        if warning := region.get("dispersity_warning"):
-            names.setdefault(warning, []).append(region["name"])
+        if isinstance(region, Region) and region.dispersity_warning:
+            names.setdefault(region.dispersity_warning, []).append(region.name)
     return [f"* {', '.join(listed)}: {warning}" for warning, listed in names.items()]
 
 
-def _rate_row(region: Region, name: str, rate: Mapping[str, Any]) -> dict[str, str]:
-    text = with_interval(rate["k"], rate["k_interval"])
+def _rate_row(region: str, quantity: str, rate: Rate) -> dict[str, str]:
+    text = with_interval(rate.k)
+    if rate.status is not RateStatus.FITTED:
+        text = rate.status + (f": {text}" if rate.k.known else "")
     return {
-        "Region": region["name"],
-        "Quantity": QUANTITIES[name],
-        "k (1/s)": text
-        if rate["status"] == "fitted"
-        else rate["status"] + (f": {text}" if rate["k"] else ""),
-        "Half-life": duration(rate["half_life"]),
-        "R²": NOTHING if rate["r_squared"] is None else f"{rate['r_squared']:.4f}",
+        "Region": region,
+        "Quantity": QUANTITIES[quantity],
+        "k (1/s)": text,
+        "Half-life": duration(rate.half_life),
+        "R²": f"{rate.r_squared:.4f}" if math.isfinite(rate.r_squared) else NOTHING,
     }
-
-
-def facts(attributes: Mapping[str, Any]) -> dict[str, str]:
-    """What is known of the sample, the instrument and the derivation of b, under plain labels."""
-    description = attributes["description"]
-    labels = {
-        "format": "Format", "title": "Title", "instrument": "Instrument", "probe": "Probe",
-        "nucleus": "Nucleus", "pulse_program": "Pulse program", "solvent": "Solvent",
-        "scans": "Scans",
-    }  # fmt: skip
-    known = {"Source": attributes["source"]} | {
-        label: description[key] for key, label in labels.items()
-    }
-    kelvin, started = description["temperature"], description["started"]
-    known["Temperature"] = None if kelvin is None else f"{kelvin:.1f} K"
-    known["Started"] = started and f"{started[:10]} {started[11:19]}"
-    return {
-        label: str(value) for label, value in (known | attributes["derivation"]).items() if value
-    }
-
-
-def provenance_facts(attributes: Mapping[str, Any]) -> dict[str, str]:
-    steps, inversion = attributes["preprocessing"], attributes["settings"]["inversion"]
-    made = {
-        "Method": ", ".join(
-            str(v) if k == "method" else f"{k} = {v}" for k, v in inversion.items() if v is not None
-        )
-    }
-    if "phase0" in steps:
-        made["Line broadening"] = f"{steps['line_broadening']:.2f} Hz"
-        made["Phase"] = (
-            f"{steps['phase0']:.1f}° at the centre, {steps['phase1']:.1f}° across the width"
-        )
-        made["Row-to-row correction"] = f"{len(steps['aligned'])} groups of lines"
-    made["Software"] = f"palma-dosy {attributes['software_version']}"
-    made["Input SHA-256"] = attributes["input_hash"]
-    return facts(attributes) | made

@@ -7,8 +7,11 @@ from typing import Any
 
 import xarray as xr
 
+from palma_core.export.facts import provenance_facts
 from palma_core.export.markup import plain_csv_cell, printable
-from palma_core.export.summary import QUANTITIES, provenance_facts
+from palma_core.export.summary import QUANTITIES
+from palma_core.results.attributes import Findings, Provenance
+from palma_core.results.estimate import SUFFIXES
 
 Table = list[list[Any]]  # the first line is the header
 _UNITS = {
@@ -24,16 +27,16 @@ _UNITS = {
 
 def tables_of(result: xr.Dataset) -> dict[str, Table]:
     """The first is the one that most users want."""
-    regions = result.attrs["regions"]
-    if result.attrs["kind"] == "series":
+    findings = Findings.of(result)
+    if Provenance.of(result).kind == "series":
         rates = [
-            {"region": r["name"], "quantity": name, **rate}
-            for r in regions
-            for name, rate in r["rates"].items()
+            {"region": region, "quantity": quantity, **rate.as_json()}
+            for region, fitted in findings.rates.items()
+            for quantity, rate in fitted.items()
         ]
         tables = {"kinetics": _kinetics(result), "rates": _of_entries(rates)}
     else:
-        tables = {"regions": _of_entries(regions)}
+        tables = {"regions": _of_entries([region.as_json() for region in findings.regions])}
     tables["distributions"] = _distributions(result)
     names = result["region"].values.tolist()
     tables["decays"] = [
@@ -55,9 +58,12 @@ def tables_of(result: xr.Dataset) -> dict[str, Table]:
         ]
     tables["flags"] = [
         ["code", "message"],
-        *([flag["code"], flag["message"]] for flag in result.attrs["flags"]),
+        *([flag.code.value, flag.message] for flag in findings.flags),
     ]
-    tables["provenance"] = [["item", "value"], *map(list, provenance_facts(result.attrs).items())]
+    tables["provenance"] = [
+        ["item", "value"],
+        *map(list, provenance_facts(Provenance.of(result)).items()),
+    ]
     return tables
 
 
@@ -105,6 +111,7 @@ def _heading(key: str) -> str:
 
 
 def _of_entries(entries: list[dict[str, Any]]) -> Table:
+    """Lines of JSON as a table, in which an interval takes two columns."""
     lines = []
     for entry in entries:
         line = {}
@@ -122,7 +129,7 @@ def _of_entries(entries: list[dict[str, Any]]) -> Table:
 def _kinetics(result: xr.Dataset) -> Table:
     keys = [
         "time",
-        *(name + end for name in QUANTITIES if name in result for end in ("", "_low", "_high")),
+        *(name + end for name in QUANTITIES if name in result for end in SUFFIXES),
     ]
     table: Table = [["region", *map(_heading, keys)]]
     for name in result["region"].values:
@@ -135,7 +142,7 @@ def _distributions(result: xr.Dataset) -> Table:
     """One column for each region; of a series, one line for each region and time."""
     diffusion, names = result["diffusion"].values.tolist(), result["region"].values.tolist()
     values = result["region_distribution"].values
-    if result.attrs["kind"] == "series":
+    if Provenance.of(result).kind == "series":
         times = result["time"].values.tolist()
         lines = (
             [name, time, *frame]

@@ -9,6 +9,8 @@ import xarray as xr
 from palma_core.arrays import Floats
 from palma_core.export.summary import QUANTITIES, time_unit
 from palma_core.kinetics.rates import rate_curve
+from palma_core.results.attributes import Findings, Provenance
+from palma_core.results.estimate import Estimate
 
 CONTOURS = 9
 _WIDTH = 1400  # columns: more than a page or a screen has pixels for
@@ -49,7 +51,7 @@ class MapView:
             distribution.sum(axis=1, dtype=float),
             pooled(part["ppm"].values, first, width)[1],
         )
-        names = dict(enumerate(result.attrs.get("column_names", ()), start=1))
+        names = dict(enumerate(Provenance.of(result).column_names, start=1))
         return cls(
             ppm,
             part["diffusion"].values[rows],
@@ -121,14 +123,14 @@ class KineticsView:
         )
         seconds = region["time"].values
         label, size = time_unit(float(seconds[-1]))
-        rates = next(entry["rates"] for entry in result.attrs["regions"] if entry["name"] == name)
+        rates = Findings.of(result).rates[name]
         traces = []
         for key in filter(region.__contains__, QUANTITIES):
             rate = rates.get(key)
-            fitted = rate_curve(rate, seconds) if rate and rate["k"] else None
+            fitted = rate_curve(rate, seconds) if rate else None
             # Intensity has no unit that means anything, so it is shown against its own maximum.
             scale = float(np.abs(region[key]).max()) if key == "intensity" else 1.0
-            value, low, high = (region[key + end].values / scale for end in ("", "_low", "_high"))
+            value, low, high = (part / scale for part in Estimate.read(region, key).parts)
             title = "Intensity (relative)" if key == "intensity" else QUANTITIES[key]
             traces.append(
                 Trace(title, value, low, high, None if fitted is None else fitted / scale)

@@ -1,1 +1,1 @@
-"""From decays to distributions of the diffusion coefficient."""
+"""From decays to distributions of D: one file for each method, and their registry."""

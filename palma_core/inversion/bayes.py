@@ -7,9 +7,11 @@ width shows the uncertainty of its D. It says nothing about polydispersity.
 import numpy as np
 
 from palma_core.arrays import Floats
-from palma_core.inversion.linear import row_dot
+from palma_core.fitting.exponentials import profile
+from palma_core.fitting.linear import row_dot
+from palma_core.fitting.problem import Problem
 from palma_core.inversion.options import Options
-from palma_core.inversion.problem import Problem, Solution
+from palma_core.inversion.solution import Solution
 
 
 def solve(problem: Problem, _: Options) -> Solution:
@@ -35,14 +37,3 @@ def _between_grid_points(problem: Problem, diffusion: Floats) -> Floats:
         share = row_dot(rest, direction) / row_dot(direction, direction).clip(min=1e-300)
         rest = rest - share[:, None] * direction
     return row_dot(rest, rest)
-
-
-def profile(problem: Problem) -> tuple[Floats, Floats]:
-    """For each decay and each grid D: the best amplitude ≥ 0, and the squared residual with it."""
-    squared_weights = problem.weights**2
-    weighted = problem.decays * squared_weights
-    overlap = (weighted @ problem.kernel).clip(min=0)
-    amplitude = overlap / (squared_weights @ problem.kernel**2).clip(min=1e-12)
-    overlap *= amplitude
-    energy = np.einsum("nm,nm->n", weighted, problem.decays)
-    return amplitude, np.subtract(energy[:, None], overlap, out=overlap)

@@ -5,12 +5,11 @@ penalty whose extra misfit is still as likely as not to be noise: an F of about 
 five or so numbers that a decay determines.
 """
 
+from palma_core.fitting.penalised import solve_to_margin
+from palma_core.fitting.problem import Problem
 from palma_core.inversion.options import Options
-from palma_core.inversion.penalised import solve_to_margin
-from palma_core.inversion.problem import Problem, Solution
-
-_MARGIN = 5.0
+from palma_core.inversion.solution import Solution
 
 
 def solve(problem: Problem, _: Options) -> Solution:
-    return Solution(*solve_to_margin(problem, 2.0, _MARGIN))
+    return Solution(*solve_to_margin(problem, 2.0))

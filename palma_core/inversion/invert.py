@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from palma_core.arrays import Floats
-from palma_core.inversion.decays import pose
+from palma_core.fitting.posing import pose
 from palma_core.inversion.methods import METHODS, checked_options
 
 

@@ -6,10 +6,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from palma_core.fitting.problem import Problem
 from palma_core.inversion import (
     bayes,
     contin,
-    exponentials,
+    itamed,
+    maxent,
+    mono,
+    multi,
     palma,
     smooth,
     species,
@@ -17,7 +21,7 @@ from palma_core.inversion import (
     train,
 )
 from palma_core.inversion.options import Options
-from palma_core.inversion.problem import Problem, Solution
+from palma_core.inversion.solution import Solution
 from palma_core.validation import describe
 
 _PALMA = "Cherni, Chouzenoux and Delsuc, Analyst 142, 772 (2017)."
@@ -49,15 +53,13 @@ METHODS = {
     ),
     # All columns decide together which species there are.
     "species": Method(species.solve, "line snapping onto shared D values", _OWN, chunk=2**30),
-    "mono": Method(exponentials.solve_mono, "mono-exponential fits", _DOSY, chunk=2048),
-    "multi": Method(
-        exponentials.solve_multi, "multi-exponential fits", _DOSY, exponentials.MultiOptions
-    ),
+    "mono": Method(mono.solve, "mono-exponential fits", _DOSY, chunk=2048),
+    "multi": Method(multi.solve, "multi-exponential fits", _DOSY, multi.MultiOptions),
     "maxent": Method(
-        palma.solve_maxent, "maximum entropy", "Delsuc and Malliavin, Anal. Chem. 70, 2146 (1998)."
+        maxent.solve, "maximum entropy", "Delsuc and Malliavin, Anal. Chem. 70, 2146 (1998)."
     ),
     "itamed": Method(
-        tailored.solve_itamed,
+        itamed.solve,
         "the ℓ1 norm of ITAMeD",
         "Urbańczyk, Bernin, Koźmiński and Kazimierczuk, Anal. Chem. 85, 1828 (2013).",
     ),

@@ -3,28 +3,25 @@
 Cherni, Chouzenoux and Delsuc, Analyst 142, 772 (2017).
 """
 
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from palma_core.arrays import Floats, Integers, Mask
-from palma_core.inversion.newton import solve_newton
+from palma_core.fitting.entropy import USUAL_WEIGHT, automatic_radius, within_radius
+from palma_core.fitting.ppxa import solve_ppxa
+from palma_core.fitting.problem import Problem
 from palma_core.inversion.options import Options, PerColumn
-from palma_core.inversion.ppxa import solve_ppxa
-from palma_core.inversion.problem import Problem, Solution
-from palma_core.inversion.projection import Projection
+from palma_core.inversion.solution import Solution
 
-# η² = r² + MARGIN·s². The paper's η = √M·σ is often below the best attainable residual r.
-MARGIN = 8.0
-
-
-_HARDLY_WIDER = 1.15
+_HARDLY_WIDER = 1.15  # checked on the paper's signals
 _AUTO_LADDER = (0.003, 0.01, 0.02, 0.05)
 
 
 class PalmaOptions(Options):
-    lam: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = 0.05
+    lam: Annotated[float, Field(ge=0, le=1)] | Literal["auto"] = USUAL_WEIGHT
     eta: PerColumn | None = None
     solver: Literal["newton", "ppxa"] | None = None
     iterations: int = Field(200_000, gt=0)
@@ -40,7 +37,7 @@ def solve(problem: Problem, options: PalmaOptions) -> Solution:
     """A smaller `lam` gives sharper lines. An `eta` that no distribution can meet is marked as
     not converged, and the automatic radius stands in for it."""
     _, best_residual = problem.best_fit
-    eta = np.sqrt(best_residual + MARGIN * problem.noise**2)
+    eta = automatic_radius(problem)
     feasible = np.ones(len(problem), dtype=bool)
     if options.eta is not None:
         wanted = problem.per_decay(options.eta, "eta") / problem.scale
@@ -48,13 +45,11 @@ def solve(problem: Problem, options: PalmaOptions) -> Solution:
         eta = np.where(feasible, wanted, eta)
 
     def with_weight(lam: float) -> tuple[Floats, Mask]:
-        def solve_batch(batch: Projection) -> tuple[Floats, Mask]:
-            radius = np.sqrt(eta[batch.members] ** 2 - batch.unreachable)
-            if options.solver == "ppxa" or lam == 0:
-                return solve_ppxa(batch, radius, lam, options.iterations)
-            return solve_newton(batch, radius, lam)
-
-        return problem.by_batch(solve_batch)
+        if options.solver == "ppxa" or lam == 0:
+            return within_radius(
+                problem, eta, lam, partial(solve_ppxa, iterations=options.iterations)
+            )
+        return within_radius(problem, eta, lam)
 
     parameters = {}
     if options.lam == "auto":
@@ -70,11 +65,6 @@ def solve(problem: Problem, options: PalmaOptions) -> Solution:
     return Solution(
         distribution, converged & feasible, intensities={"eta": eta}, parameters=parameters
     )
-
-
-def solve_maxent(problem: Problem, _: Options) -> Solution:
-    """Maximum entropy is PALMA without its ℓ1 term."""
-    return solve(problem, PalmaOptions(lam=1))
 
 
 def _smoothest(ladder: Floats, converged: Mask) -> Integers:

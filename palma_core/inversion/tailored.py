@@ -14,14 +14,14 @@ import numpy as np
 from pydantic import Field
 
 from palma_core.arrays import Floats
+from palma_core.fitting.penalised import solve_to_margin
+from palma_core.fitting.problem import Problem
+from palma_core.fitting.shapes import ShapeModel, fit_shape
+from palma_core.fitting.statistics import LN10
 from palma_core.inversion.options import Options
-from palma_core.inversion.penalised import solve_to_margin
-from palma_core.inversion.problem import Problem, Solution
-from palma_core.inversion.shapes import Family, fit_shape
-from palma_core.inversion.statistics import LN10, VARIANCE
+from palma_core.inversion.solution import Solution
 
-_MARGIN = 5.0  # noise variances above the best attainable residual
-_BOLDNESS = 0.115
+_BOLDNESS = 0.115  # set on the paper's Table 1, at σ = 0.2
 
 
 class TailoredOptions(Options):
@@ -30,17 +30,13 @@ class TailoredOptions(Options):
 
 def solve(problem: Problem, options: TailoredOptions) -> Solution:
     p = np.full(len(problem), options.p) if options.p else _suitable_p(problem)
-    return Solution(*solve_to_margin(problem, p, _MARGIN), parameters={"p": p})
-
-
-def solve_itamed(problem: Problem, _: Options) -> Solution:
-    return Solution(*solve_to_margin(problem, 1.0, _MARGIN))
+    return Solution(*solve_to_margin(problem, p), parameters={"p": p})
 
 
 def _suitable_p(problem: Problem) -> Floats:
-    fit = fit_shape(problem, Family("log-normal", 1.0, problem.b_scale))
-    variance = fit.statistics[:, VARIANCE]
-    certainty = variance / np.linalg.norm(fit.influence[:, VARIANCE], axis=1) / fit.noise
+    fit = fit_shape(problem, ShapeModel("log-normal", 1.0, problem.b_scale))
+    variance = fit.statistics.variance
+    certainty = variance / np.linalg.norm(fit.influence.variance, axis=1) / fit.noise
     p = 1 + _BOLDNESS * np.sqrt(variance) / LN10 * np.sqrt(certainty)
     # Separate lines also have a width, but no log-normal fits them.
     return np.where(fit.noise < 1.5 * problem.noise, np.nan_to_num(p, nan=1.0).clip(1, 2), 1.0)

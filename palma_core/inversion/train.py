@@ -7,13 +7,16 @@ best attainable one. Each step is solved exactly, in the few directions that the
 import numpy as np
 from pydantic import Field
 
-from palma_core.arrays import Floats, Mask
-from palma_core.inversion.linear import add_to_diagonal, row_dot, solve_each
+from palma_core.arrays import Floats, Integers, Mask
+from palma_core.fitting.descent import Damping, Descent, Trial
+from palma_core.fitting.linear import add_to_diagonal, row_dot, solve_each
+from palma_core.fitting.problem import NOISE_FLOOR, Problem
+from palma_core.fitting.projection import Projection
 from palma_core.inversion.options import Options
-from palma_core.inversion.problem import NOISE_FLOOR, Problem, Solution
-from palma_core.inversion.projection import Projection
+from palma_core.inversion.solution import Solution
 
 _MAX_STEPS = 3000
+_DAMPING = Damping(10.0, 0.6, 3, least=1e-14)
 
 
 class TrainOptions(Options):
@@ -32,16 +35,15 @@ def _descend(batch: Projection, goal: Floats) -> tuple[Floats, Mask]:
     size = batch.matrix.shape[1]
     root = np.full((len(batch), size), np.sqrt(0.01 / size))
     residual = batch.targets - batch.forward(root**2)
-    damping = np.full(len(batch), 10.0)
-    for _ in range(_MAX_STEPS):
-        pending = np.flatnonzero(
-            (row_dot(residual, residual) + batch.unreachable > goal) & (damping < 1e9)
-        )
-        if not len(pending):
-            break
+    descent = Descent(root, residual, row_dot(residual, residual), _DAMPING)
+
+    def short_of_goal() -> Mask:
+        return (descent.cost + batch.unreachable > goal) & (descent.damping < 1e9)
+
+    def propose(pending: Integers) -> Trial:
         part, here, error = batch.take(pending), root[pending], residual[pending]
         gram = part.gram(4 * here**2)
-        add_to_diagonal(gram, damping[pending, None])
+        add_to_diagonal(gram, descent.damping[pending, None])
         # A point may shrink but not flip, or it would vanish for good on its way through zero.
         factor = 1 + 2 * part.adjoint(np.nan_to_num(solve_each(gram, error)))
         trial = here * factor.clip(0.3, 2)
@@ -49,10 +51,10 @@ def _descend(batch: Projection, goal: Floats) -> tuple[Floats, Mask]:
         bend = part.forward(trial**2 - here**2 * (2 * factor - 1))
         trial *= (1 - 2 * part.adjoint(np.nan_to_num(solve_each(gram, bend)))).clip(0.5, 1.5)
         trial_error = part.targets - part.forward(trial**2)
-        better = row_dot(trial_error, trial_error) < row_dot(error, error)
-        root[pending[better]], residual[pending[better]] = (
-            trial[better].clip(min=1e-30),
-            trial_error[better],
+        trial_cost = row_dot(trial_error, trial_error)
+        return Trial(
+            trial.clip(min=1e-30), trial_error, trial_cost, lambda _: short_of_goal()[pending]
         )
-        damping[pending] = (damping[pending] * np.where(better, 0.6, 3)).clip(min=1e-14)
-    return root**2, row_dot(residual, residual) + batch.unreachable <= goal
+
+    descent.run(propose, _MAX_STEPS, np.flatnonzero(short_of_goal()))
+    return root**2, descent.cost + batch.unreachable <= goal

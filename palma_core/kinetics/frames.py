@@ -12,9 +12,11 @@ from palma_core.analysis.characterize import estimate_statistics, model_free
 from palma_core.analysis.decays import Decays
 from palma_core.arrays import Floats, Integers
 from palma_core.errors import UnfinishedError
-from palma_core.inversion.shapes import Family, fit_shape
-from palma_core.inversion.statistics import INTENSITY, Estimate, coverage_factor
-from palma_core.kinetics.evidence import Course, Evidence
+from palma_core.fitting.problem import Problem
+from palma_core.fitting.shapes import ShapeFit, ShapeModel, fit_shape
+from palma_core.fitting.statistics import Estimates, Statistics, coverage_factor
+from palma_core.kinetics.course import Course, Observations
+from palma_core.results.estimate import Estimate
 from palma_core.settings import KineticsSettings, Shape
 
 _FEWEST_GRADIENTS = 4
@@ -131,45 +133,52 @@ def follow_frames(decay: Decays, frames: Frames, nu: float, shape: str) -> Cours
     for block in frames.blocks():
         averaged, shares, slot = frame_decays(decay, block)
         problem = averaged.posed()
-        family = Family("log-normal" if shape == "model-free" else shape, nu, problem.b_scale)
-        fit = fit_shape(problem, family)
-        factor = coverage_factor(problem.rows - 3)[:, None]
-        estimate = Estimate.around(fit.statistics, fit.error * factor)
-        influence = fit.influence * fit.noise[:, None, None]
-        if shape == "model-free":
-            estimate = model_free(problem, nu)
-            error = (estimate.high - estimate.low) / 2 / factor
-            influence *= (error / np.linalg.norm(influence, axis=2))[:, :, None]
-        for values in (estimate.value, estimate.low, estimate.high):
-            values[:, INTENSITY] *= problem.scale
-        influence[:, INTENSITY] *= problem.scale[:, None]
+        model = ShapeModel("log-normal" if shape == "model-free" else shape, nu, problem.b_scale)
+        fit = fit_shape(problem, model)
+        factor = coverage_factor(problem.rows - 3)
+        estimate, influence = _with_influence(
+            problem, fit, factor, nu if shape == "model-free" else None
+        )
         estimates.append(estimate)
-        entries = influence[shares.row, :3, slot] * np.sqrt(shares.data)[:, None]
-        spreads.append(
-            [sparse.csr_array((part, shares.coords), shares.shape) for part in entries.T]
-        )
+        parts = influence.intensity, influence.mean, influence.variance
+        entries = (part[shares.row, slot] * np.sqrt(shares.data) for part in parts)
+        spreads.append([sparse.csr_array((part, shares.coords), shares.shape) for part in entries])
 
-    estimate = Estimate(
-        *(
-            np.concatenate([getattr(e, part) for e in estimates])
-            for part in ("value", "low", "high")
-        )
-    )
+    whole = estimates[0].each(lambda *parts: Estimate.joined(parts), *estimates[1:])
     freedom = len(decay.values) * 0.5
     intensity, mean, variance = (
-        _evidence(
-            frames.time,
-            estimate.value[:, n],
-            sparse.vstack([block[n] for block in spreads], "csr"),
-            freedom,
+        _observations(frames.time, quantity.value, sparse.vstack(blocks, "csr"), freedom)
+        for quantity, *blocks in zip(
+            (whole.intensity, whole.mean, whole.variance), *spreads, strict=True
         )
-        for n in range(3)
     )
-    return Course(frames.time, estimate, shape, (intensity, mean, variance))
+    return Course(frames.time, whole, shape, (intensity, mean, variance))
 
 
-def _evidence(time: Floats, values: Floats, spread: sparse.csr_array, freedom: float) -> Evidence:
+def _with_influence(
+    problem: Problem, fit: ShapeFit, factor: Floats, free_nu: float | None
+) -> tuple[Estimates, Statistics[Floats]]:
+    """The statistics, model-free if `free_nu` is given, and what each row's noise does to them."""
+    estimate = fit.statistics.each(Estimate.around, fit.error.each(lambda error: error * factor))
+    influence = fit.influence.each(lambda rows: rows * fit.noise[:, None])
+    if free_nu:
+
+        def rescaled(rows: Floats, quantity: Estimate[Floats]) -> Floats:
+            error = (quantity.high - quantity.low) / 2 / factor
+            return rows * (error / np.linalg.norm(rows, axis=1))[:, None]
+
+        estimate = model_free(problem, free_nu)
+        influence = influence.each(rescaled, estimate)
+    return (
+        estimate._replace(intensity=estimate.intensity.map(lambda values: values * problem.scale)),
+        influence._replace(intensity=influence.intensity * problem.scale[:, None]),
+    )
+
+
+def _observations(
+    time: Floats, values: Floats, spread: sparse.csr_array, freedom: float
+) -> Observations:
     spread.data = np.nan_to_num(spread.data)
     error = np.sqrt(spread.power(2).sum(axis=1))
     weights = sparse.diags_array(np.where((error > 0) & np.isfinite(values), 1 / error, 0))
-    return Evidence(time, weights @ np.nan_to_num(values), weights, weights @ spread, freedom)
+    return Observations(time, weights @ np.nan_to_num(values), weights, weights @ spread, freedom)

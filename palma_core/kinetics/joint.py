@@ -15,10 +15,11 @@ from scipy.linalg import block_diag
 from palma_core.analysis.decays import Decays
 from palma_core.arrays import Floats
 from palma_core.errors import UnfinishedError
-from palma_core.inversion.log_spline import cubic_b_spline
-from palma_core.inversion.shapes import SHAPES, WIDEST_VARIANCE, Family, fit_shape
-from palma_core.inversion.statistics import INTENSITY, Estimate, coverage_factor
-from palma_core.kinetics.evidence import Course, Evidence
+from palma_core.fitting.shapes import SHAPES, WIDEST_VARIANCE, ShapeModel, fit_shape
+from palma_core.fitting.splines import cubic_b_spline
+from palma_core.fitting.statistics import coverage_factor, named
+from palma_core.kinetics.course import Course, Observations
+from palma_core.results.estimate import Estimate
 
 _FEWEST_ROWS = 16
 _MOST_KNOTS = 36
@@ -27,12 +28,13 @@ _MOST_TIMES = 1000
 _PREFERENCE = 4.0  # in log likelihood, of the log-normal
 _STEP = 1e-5
 # Somewhat less smoothing than the likelihood asks for, so that its bias stays inside the bands.
+# Checked on the simulated degradation.
 _CAUTION, _STIFFEST = 0.4, 1e7
 
 
 @dataclass(frozen=True)
 class JointFit:
-    family: Family
+    model: ShapeModel
     time: Floats  # (rows,)
     basis: Floats  # (rows, knots)
     coefficients: Floats  # (3, knots)
@@ -65,16 +67,18 @@ def fit_jointly(
         )
     b_scale = float(decay.attenuation.b.max())
     names = [shape] if shape in SHAPES else SHAPES
-    first = Family(names[0], nu, b_scale)
+    first = ShapeModel(names[0], nu, b_scale)
     crowding, best = max(
         ((c, _fit(decay, time, first, c, width)) for c in _CROWDING),
         key=lambda pair: pair[1].likelihood,
     )
-    others = [_fit(decay, time, Family(name, nu, b_scale), crowding, width) for name in names[1:]]
+    others = [
+        _fit(decay, time, ShapeModel(name, nu, b_scale), crowding, width) for name in names[1:]
+    ]
     return max([best, *others], key=lambda fit: fit.likelihood + _PREFERENCE * (fit is best))
 
 
-def _fit(decay: Decays, time: Floats, family: Family, crowding: float, width: bool) -> JointFit:
+def _fit(decay: Decays, time: Floats, model: ShapeModel, crowding: float, width: bool) -> JointFit:
     knots = int(np.clip(len(time) // 8, 5, _MOST_KNOTS))
     elapsed = (time - time.min()) / np.ptp(time)
     warped = np.expm1(-crowding * elapsed) / np.expm1(-crowding) + 0.03 * elapsed
@@ -86,20 +90,20 @@ def _fit(decay: Decays, time: Floats, family: Family, crowding: float, width: bo
 
     problem = decay.posed()
     scale = float(problem.scale[0])
-    start = fit_shape(problem, family).parameters[0] * [1, 1, width]
+    start = fit_shape(problem, model).parameters[0] * [1, 1, width]
     coefficients = start[:, None] * np.ones(knots)
     weight = np.ones(len(time)) if decay.noise is None else decay.noise.min() / decay.noise[:, 0]
     target = decay.values[:, 0] / scale
 
     def residual_of(trial: Floats) -> Floats:
-        return weight * (target - _rows(family, decay, basis @ trial.T))
+        return weight * (target - _rows(model, decay, basis @ trial.T))
 
     residual = residual_of(coefficients)
     variance, stiffness = float(residual @ residual) / len(time) + 1e-14, np.full(3, 1e3)
     for _ in range(40):
         at = basis @ coefficients.T
         slopes = [
-            (_rows(family, decay, at + _STEP * unit) - _rows(family, decay, at)) / _STEP
+            (_rows(model, decay, at + _STEP * unit) - _rows(model, decay, at)) / _STEP
             for unit in np.eye(3)
         ]
         jacobian = np.hstack([(weight * part)[:, None] * basis for part in slopes])
@@ -140,7 +144,7 @@ def _fit(decay: Decays, time: Floats, family: Family, crowding: float, width: bo
     )
     noise = np.sqrt(variance) * scale / (np.nan if decay.noise is None else decay.noise.min())
     return JointFit(
-        family,
+        model,
         time,
         basis,
         coefficients,
@@ -153,11 +157,11 @@ def _fit(decay: Decays, time: Floats, family: Family, crowding: float, width: bo
     )
 
 
-def _rows(family: Family, decay: Decays, parameters: Floats) -> Floats:
+def _rows(model: ShapeModel, decay: Decays, parameters: Floats) -> Floats:
     """Each row's signal under its own parameters. A variance below 0 continues the trend."""
 
     def signal(variance: Floats) -> Floats:
-        weights, log_diffusion = family.nodes(np.column_stack([parameters[:, :2], variance]))
+        weights, log_diffusion = model.nodes(np.column_stack([parameters[:, :2], variance]))
         return (weights * decay.attenuation.row_by_row(np.exp(log_diffusion.clip(max=0)))).sum(
             axis=1
         )
@@ -173,28 +177,36 @@ def _rows(family: Family, decay: Decays, parameters: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def joint_course(fit: JointFit) -> tuple[Course, Floats]:
-    """The fit as a course in time, and the family's parameters at the course's times."""
+    """The fit as a course in time, and the model's parameters at the course's times."""
     every = fit.parameters.clip([1e-9, -50, 0], [np.inf, 50, WIDEST_VARIANCE])
-    values, derivatives = fit.family.statistics(every)
-    values[:, INTENSITY] *= fit.scale
-    derivatives[:, INTENSITY] *= fit.scale
+    values, derivatives = fit.model.statistics(every)
+    for stacked in (values, derivatives):
+        named(stacked).intensity[:] *= fit.scale
 
     shown = np.arange(0, len(fit.time), -(-len(fit.time) // _MOST_TIMES))
     spread = np.einsum("tk,qka->tqa", fit.basis[shown], fit.covariance_root(), optimize=True)
     error = np.linalg.norm(derivatives[shown] @ spread, axis=2)
-    estimate = Estimate.around(values[shown], error * coverage_factor(fit.freedom))
-    intensity, mean, variance = (_evidence(fit, n).times(derivatives[:, n, n]) for n in range(3))
-    offsets = (values[:, n] - derivatives[:, n, n] * every[:, n] for n in range(3))
-    intensity, mean, variance = (
-        part.minus(-offset)
-        for part, offset in zip((intensity, mean, variance), offsets, strict=True)
+    estimate = named(values[shown]).each(
+        Estimate.around, named(error * coverage_factor(fit.freedom))
     )
-    return Course(fit.time[shown], estimate, fit.family.name, (intensity, mean, variance)), every[
-        shown
-    ]
+
+    def observed(spline: int, statistic: Floats, slopes: Floats) -> Observations:
+        """Each of the three statistics is nearly linear in a spline of its own."""
+        slope = slopes[:, spline]
+        return (
+            _observations(fit, spline).times(slope).minus(-(statistic - slope * every[:, spline]))
+        )
+
+    value, slope = named(values), named(derivatives)
+    observations = (
+        observed(0, value.intensity, slope.intensity),
+        observed(1, value.mean, slope.mean),
+        observed(2, value.variance, slope.variance),
+    )
+    return Course(fit.time[shown], estimate, fit.model.name, observations), every[shown]
 
 
-def _evidence(fit: JointFit, quantity: int) -> Evidence:
+def _observations(fit: JointFit, quantity: int) -> Observations:
     """What the rows say of one spline without its smoothing, which would slow a fast start."""
     knots = fit.basis.shape[1]
     own = np.arange(3 * knots) // knots == quantity
@@ -209,6 +221,6 @@ def _evidence(fit: JointFit, quantity: int) -> Evidence:
     pull = fit.penalty[own][:, own] @ (coefficients - coefficients.mean())
     observed = root * (directions @ coefficients) + directions @ pull / root
     view = root[:, None] * directions @ np.linalg.pinv(fit.basis, rcond=1e-8)
-    return Evidence(
+    return Observations(
         fit.time, observed, view, sparse.eye_array(len(root), format="csr"), fit.freedom
     )

@@ -1,1 +1,1 @@
-"""The steps from a source to a result, as plain functions that any runner can call."""
+"""From a job to a record. `process.py` tells the steps and their order."""

@@ -4,50 +4,40 @@ from dataclasses import replace
 
 import xarray as xr
 
-from palma_core.analysis.quality import assess, warn_of_artefacts
-from palma_core.analysis.regions import describe_regions, region_entries
-from palma_core.config import Layer, overlay
-from palma_core.pipeline.following import frame_of, trace_regions
-from palma_core.pipeline.mapping import invert_map
-from palma_core.pipeline.prepared import Prepared
+from palma_core.config import Layer, checked_settings, overlay
+from palma_core.pipeline.experiment_result import examine_regions
+from palma_core.pipeline.maps import invert_map
+from palma_core.pipeline.preprocessed import Preprocessed
 from palma_core.pipeline.runner import DirectRunner
+from palma_core.pipeline.series_result import trace_regions
 from palma_core.preprocessing.spectra import within
-from palma_core.settings import Range, Settings, checked
-from palma_core.store.files import plain
+from palma_core.results.attributes import Findings, Provenance
+from palma_core.settings import Range
 
 SELECTION = "Selection"
 
 
 def examine_range(result: xr.Dataset, limits: Range, method: str | None = None) -> xr.Dataset:
-    """One region's table, for any range. The attributes hold its entry and its flags."""
+    """One region's arrays, for any range, with its `Findings` as attributes."""
     layer: Layer = {
         "analysis": {"end_group": None},
         "inversion": {"method": method} if method else {},
     }
-    prepared = _prepared(result, {SELECTION: limits}, layer)
-    regions = prepared.regions()
-    decays, _ = prepared.integrals(regions)
-    table = describe_regions(regions, decays, prepared.settings, prepared.interpretation(regions))
-    findings = assess([SELECTION], decays.take([0]), prepared.spectra.rows + 1)
-    entries = warn_of_artefacts(
-        region_entries(table), findings, result.attrs["flags"], prepared.attenuation.nonuniformity
-    )
-    return table.isel(region=0).assign_attrs(
-        regions=plain(entries[:1]), flags=[finding.flag for finding in findings]
-    )
+    data = _reloaded(result, {SELECTION: limits}, layer)
+    findings, arrays = examine_regions(data, Findings.of(result).flags, only=SELECTION)
+    return arrays.isel(region=0).assign_attrs(findings.as_json())
 
 
 def retrace(result: xr.Dataset, name: str, limits: Range, kinetics: Layer) -> xr.Dataset:
-    """A series' traces and rates for another region, frame or rate law."""
-    traces, _ = trace_regions(
-        _prepared(result, {name: limits}, {"kinetics": kinetics}), DirectRunner()
-    )
-    return traces.assign_attrs(regions=plain(traces.attrs["regions"]))
+    """A series' traces for another region, frame or rate law, with `Findings` as attributes."""
+    data = _reloaded(result, {name: limits}, {"kinetics": kinetics})
+    findings, arrays, _ = trace_regions(data, DirectRunner())
+    return arrays.assign_attrs(findings.as_json())
 
 
 def frame_map(result: xr.Dataset, start: int, stop: int) -> xr.Dataset:
     """The DOSY map of the rows `start` to `stop` of a series."""
-    frame = frame_of(Prepared.from_result(result.isel(row=slice(start, stop))), 0, stop - start)
+    frame = Preprocessed.from_result(result.isel(row=slice(start, stop))).frame(0, stop - start)
     return (
         frame.dataset()
         .assign(invert_map(frame, frame.columns(), DirectRunner()))
@@ -55,15 +45,14 @@ def frame_map(result: xr.Dataset, start: int, stop: int) -> xr.Dataset:
     )
 
 
-def _prepared(result: xr.Dataset, regions: dict[str, Range], layer: Layer) -> Prepared:
+def _reloaded(result: xr.Dataset, regions: dict[str, Range], layer: Layer) -> Preprocessed:
     """With only the points of `regions` loaded, and of the viscosity reference if there is one."""
-    stored = result.attrs["settings"]
-    if reference := stored["analysis"]["reference"]:
-        known = {region["name"]: tuple(region["ppm"]) for region in result.attrs["regions"]}
+    stored = Provenance.of(result).settings
+    if reference := stored.analysis.reference:
+        known = Findings.of(result).limits
         regions = regions | {reference: regions.get(reference, known[reference])}
-    settings = checked(
-        Settings, overlay(stored, layer | {"regions": regions}), "the chosen settings"
-    )
+    changed = overlay(stored.model_dump(), layer | {"regions": regions})
+    settings = checked_settings(changed, "the chosen settings")
     needed = within(result["ppm"].values, settings.regions.values())
     needed[[0, -1]] = True  # so that an error can name the whole range
-    return replace(Prepared.from_result(result.isel(ppm=needed)), settings=settings)
+    return replace(Preprocessed.from_result(result.isel(ppm=needed)), settings=settings)

@@ -1,22 +1,19 @@
-"""A job names data and settings. Reading it gives what the other steps work on."""
+"""A job names data, and the settings to process them with."""
 
-import hashlib
-import json
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
 
-import palma_core
 from palma_core.config import Config, Layer
 from palma_core.errors import InputError
-from palma_core.kinetics.series import open_series
 from palma_core.readers.discovery import find_experiments
-from palma_core.readers.experiment import Description, Experiment
 from palma_core.readers.fingerprint import fingerprint
-from palma_core.readers.read import describe, open_experiment
-from palma_core.settings import Calibration, Model, Settings
+from palma_core.readers.read import describe
+from palma_core.results.description import Description
+from palma_core.settings import Model, Settings
 from palma_core.store.record import Record, Status, record_id
+from palma_core.store.results import read_provenance
+from palma_core.store.store import Store
 
 
 class Job(Model):
@@ -49,6 +46,21 @@ class Job(Model):
             overrides=overrides or {},
         )
 
+    @classmethod
+    def to_redo(cls, store: Store, record: Record, overrides: Layer, config: Config | None) -> Self:
+        """`overrides` go on top of `config`, or else on top of the newest version's settings."""
+        if config is None and record.versions:
+            with suppress(InputError):
+                stored = read_provenance(store.result_path(record.versions[-1].key))
+                config = Config.of(stored.settings)
+        return cls(
+            id=record.id,
+            source=Path(record.source),
+            members=tuple(map(Path, record.members)),
+            config=config or Config(),
+            overrides=overrides,
+        )
+
     def fingerprint(self) -> str:
         return fingerprint(self.members or [self.source])
 
@@ -66,58 +78,11 @@ class Job(Model):
 
     def record(self, status: Status, fingerprint: str, error: str | None = None) -> Record:
         return Record(
-            self.id,
-            str(self.source),
-            status,
-            error,
+            id=self.id,
+            source=str(self.source),
+            status=status,
+            error=error,
             kind="series" if self.members else "experiment",
             members=[str(member) for member in self.members],
             fingerprint=fingerprint,
         )
-
-
-@dataclass(frozen=True)
-class Input:
-    experiment: Experiment
-    settings: Settings
-    is_series: bool
-    content_hash: str
-
-    @property
-    def key(self) -> str:
-        """Names the result: the same data, settings and software are never computed twice."""
-        facts = [
-            self.content_hash,
-            self.settings.model_dump_json(),
-            self.is_series,
-            palma_core.__version__,
-        ]
-        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:32]
-
-
-def open_job(job: Job, settings: Settings) -> Experiment:
-    if job.members:
-        return open_series(job.source, job.members, settings.read)
-    return open_experiment(job.source, settings.read)
-
-
-def read_input(job: Job) -> Input:
-    settings = job.settings()
-    experiment = open_job(job, settings)
-    is_series = bool(job.members) or (experiment.is_series and experiment.elapsed is not None)
-    return Input(
-        calibrated(experiment, settings.calibration), settings, is_series, experiment.content_hash()
-    )
-
-
-def calibrated(experiment: Experiment, calibration: Calibration) -> Experiment:
-    scale = calibration.gradient_scale
-    note = {"Calibration": f"gradients × {scale:.5g}, so b × {scale**2:.5g}"} if scale != 1 else {}
-    return replace(
-        experiment,
-        b=experiment.b * scale**2,
-        gradient=None if experiment.gradient is None else experiment.gradient * scale,
-        planned_b=None if experiment.planned_b is None else experiment.planned_b * scale**2,
-        nonuniformity=calibration.nonuniformity or experiment.nonuniformity,
-        derivation=experiment.derivation | note,
-    )

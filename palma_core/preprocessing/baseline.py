@@ -12,7 +12,7 @@ from numpy.polynomial.legendre import legvander
 
 from palma_core.arrays import Floats, Mask
 from palma_core.preprocessing.lines import EDGE
-from palma_core.preprocessing.noise import Noise
+from palma_core.results.attributes import Noise
 
 _DEGREE = 5
 _BINS = 512

@@ -1,21 +1,22 @@
 """Everything that needs the imaginary part: transform, phase, drift and deconvolution."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from palma_core.arrays import Complexes, Floats, Integers
 from palma_core.errors import InputError
-from palma_core.flags import Flag
 from palma_core.preprocessing.deconvolution import Deconvolution, WeakReferenceError
 from palma_core.preprocessing.drift import Drift, Remedy
 from palma_core.preprocessing.lines import find_lines
-from palma_core.preprocessing.noise import Noise
+from palma_core.preprocessing.noise import measure_noise
 from palma_core.preprocessing.phase import find_phase, phase_factors
 from palma_core.preprocessing.spectra import within
 from palma_core.preprocessing.transform import Transform
 from palma_core.readers.experiment import Experiment, Fids
+from palma_core.results.attributes import AlignedGroup, Steps
+from palma_core.results.flags import Flag, FlagCode
 from palma_core.settings import PreprocessSettings
 
 _STRONG_ANCHOR = 100.0  # signal-to-noise ratio from which one row suffices to phase on
@@ -47,7 +48,7 @@ class Correction:
         transform = Transform.of(fids, settings)
         spectra = transform(fids.load(sample))
         ppm = referenced(experiment, transform.ppm, np.abs(spectra[0]), settings)
-        noise = Noise.of(spectra.real)
+        noise = measure_noise(spectra.real)
         strong = np.abs(spectra[0]).max() > _STRONG_ANCHOR * noise.level
         guide = spectra[0] if strong else row_weights(spectra) @ spectra
         lines = find_lines(guide)
@@ -101,21 +102,20 @@ class Correction:
             ) from None
 
     @property
-    def steps(self) -> dict[str, Any]:
-        return {
-            "line_broadening": self.transform.line_broadening,
-            "reference_mhz": self.fids.reference_mhz,
-            "phase0": self.phase[0],
-            "phase1": self.phase[1],
-            "aligned": [
-                {
-                    "ppm": self.ppm[group.window][[0, -1]].tolist(),
-                    "remedy": group.remedy.name.lower(),
-                }
+    def steps(self) -> Steps:
+        return Steps(
+            line_broadening=self.transform.line_broadening,
+            reference_mhz=self.fids.reference_mhz,
+            phase0=self.phase[0],
+            phase1=self.phase[1],
+            aligned=[
+                AlignedGroup(
+                    ppm=self.ppm[group.window][[0, -1]].tolist(), remedy=group.remedy.name.lower()
+                )
                 for group in self.drift.groups
                 if group.remedy is not Remedy.NONE
             ],
-        }
+        )
 
     @property
     def flags(self) -> list[Flag]:
@@ -132,7 +132,7 @@ class Correction:
             "row to row in a way that could not be corrected, which smears them in D. Let the "
             "temperature settle, check the lock, and lengthen the gradient recovery delay."
         )
-        return [Flag(code="drift", message=message)]
+        return [Flag(code=FlagCode.DRIFT, message=message)]
 
 
 def row_weights(spectra: Complexes | Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from palma_core.arrays import Complexes, Floats, Mask
-from palma_core.preprocessing.noise import Noise
+from palma_core.results.attributes import Noise
 
 _USABLE = 10.0  # signal-to-noise ratio of the singlet's area
 _SAFE_WIDENING = 1.3  # a Gaussian this much wider than the line keeps the noise down

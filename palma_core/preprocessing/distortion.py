@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from palma_core.arrays import Complexes, Floats
-from palma_core.inversion.linear import solve_each
+from palma_core.fitting.linear import solve_each
 
 _MEASURABLE = 20.0  # signal-to-noise ratio of a row's group below which it is left alone
 _SHARPEST = np.log(2)  # a narrowing amplifies late noise no more than this

@@ -14,11 +14,11 @@ from typing import Self
 import numpy as np
 
 from palma_core.arrays import Complexes, Floats
-from palma_core.inversion.decays import pose
-from palma_core.inversion.kernel import default_grid
+from palma_core.fitting.kernel import default_grid
+from palma_core.fitting.posing import pose
 from palma_core.preprocessing.distortion import Template, undo, upright
-from palma_core.preprocessing.lines import Line, around, innermost
-from palma_core.preprocessing.noise import Noise
+from palma_core.preprocessing.lines import FoundLine, around, innermost
+from palma_core.results.attributes import Noise
 
 _MARGIN_HZ = 12.0
 _MOST_GROUPS = 40
@@ -59,7 +59,7 @@ class Drift:
         cls,
         spectra: Complexes,
         b: Floats,
-        lines: list[Line],
+        lines: list[FoundLine],
         noise: Noise,
         hz_per_point: float,
         changing: bool,
@@ -88,6 +88,7 @@ class Drift:
             left = np.sqrt(max(best - _AT_NOISE, 0)) * noise.level / height
             judged.append(replace(group, unexplained=float(left)))
         # Lines too weak to speak for themselves follow the others only if those all agree.
+        # Set on the HDO line of the public coaxial Oneshot run.
         agreed = min(effects, default=1) < _WORTH_IT and max(effects) < 1 / _WORTH_IT
         return cls(tuple(judged), common=agreed)
 
@@ -105,7 +106,7 @@ class Drift:
 
 
 def _groups(
-    spectra: Complexes, b: Floats, lines: list[Line], noise: Noise, margin: int, changing: bool
+    spectra: Complexes, b: Floats, lines: list[FoundLine], noise: Noise, margin: int, changing: bool
 ) -> list[Group]:
     tallest = max((line.height for line in lines), default=0)
     floor = max(_STRONG * noise.level / 4, 1e-3 * tallest)

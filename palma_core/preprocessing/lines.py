@@ -15,13 +15,13 @@ _DYNAMIC_RANGE = 1e-5
 Span = tuple[int, int]  # first point, and one past the last
 
 
-class Line(NamedTuple):
+class FoundLine(NamedTuple):
     centre: int
     width: int  # about the half-width, in points
     height: float
 
 
-def find_lines(spectrum: Complexes) -> list[Line]:
+def find_lines(spectrum: Complexes) -> list[FoundLine]:
     """Peaks of the curvature's magnitude, in position and in the scale at which it is taken.
 
     That magnitude does not depend on the phase, ignores the baseline, and has short tails.
@@ -42,7 +42,7 @@ def find_lines(spectrum: Complexes) -> list[Line]:
     coarser = np.where(np.pad(visible, ((0, 1), (0, 0)))[1:], response[2:, 1:-1], 0)
     scales, centres = np.nonzero(visible & peak & (inner > finer) & (inner >= coarser))
     return [
-        Line(int(centre), int(widths[scale]), float(curvature[scale, centre]))
+        FoundLine(int(centre), int(widths[scale]), float(curvature[scale, centre]))
         for scale, centre in zip(scales, centres, strict=True)
         if min(centre, size - centre) > max(EDGE * size, 2.5 * widths[scale])
     ]
@@ -59,18 +59,18 @@ def merged(spans: Iterable[Span], size: int) -> list[Span]:
     return union
 
 
-def around(lines: Iterable[Line], widths: float, margin: int, size: int) -> list[Span]:
+def around(lines: Iterable[FoundLine], widths: float, margin: int, size: int) -> list[Span]:
     """Groups of lines, each line reaching `widths` half-widths and `margin` points further."""
     reaches = ((line.centre, int(widths * line.width) + margin) for line in lines)
     return merged(((centre - reach, centre + reach + 1) for centre, reach in reaches), size)
 
 
-def innermost(lines: list[Line]) -> list[Line]:
+def innermost(lines: list[FoundLine]) -> list[FoundLine]:
     """The lines that are not merely a blur of narrower ones."""
     centre, width, height = np.array(lines).reshape(-1, 3).T
     area = height * width
 
-    def is_blur(line: Line) -> bool:
+    def is_blur(line: FoundLine) -> bool:
         inside = (width < line.width) & (np.abs(centre - line.centre) < 2 * line.width)
         return bool(area[inside].sum() > 0.1 * line.height * line.width)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from palma_core.arrays import Complexes, Floats
 from palma_core.preprocessing.baseline import interior
-from palma_core.preprocessing.lines import EDGE, Line, Span, around, innermost
-from palma_core.preprocessing.noise import Noise
+from palma_core.preprocessing.lines import EDGE, FoundLine, Span, around, innermost
+from palma_core.results.attributes import Noise
 
 _REACHES = (3, 6, 12, 24, 48, 96)  # half-widths from a line at which its tails are read
 _INTEGRAL_ERROR = 0.12  # rad: a lopsided group's integral holds some dispersion
@@ -27,7 +27,7 @@ def phase_factors(zero_order: float, first_order: float, size: int) -> Complexes
 
 
 def find_phase(
-    spectrum: Complexes, lines: list[Line], noise: Noise, first_order: float | None = None
+    spectrum: Complexes, lines: list[FoundLine], noise: Noise, first_order: float | None = None
 ) -> tuple[float, float]:
     """The arguments of `phase_factors` that make the lines absorptive, and mostly positive."""
     size, lines = len(spectrum), innermost(lines)
@@ -63,7 +63,7 @@ def find_phase(
     return float(_wrapped(found[0], 360)), float(found[1])
 
 
-def _polish(phased: Complexes, lines: list[Line], free_slope: bool) -> Floats:
+def _polish(phased: Complexes, lines: list[FoundLine], free_slope: bool) -> Floats:
     """The small further turn, in degrees, that flattens the far tails, if one clearly does."""
     size = len(phased)
     far = interior(size)

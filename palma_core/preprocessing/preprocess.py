@@ -9,10 +9,11 @@ from palma_core.arrays import Complexes, Floats, Integers, Mask
 from palma_core.errors import InputError
 from palma_core.preprocessing.baseline import Baseline, interior, signal_free, straying
 from palma_core.preprocessing.correction import Correction, referenced, row_weights
-from palma_core.preprocessing.lines import Line, around, find_lines, innermost
-from palma_core.preprocessing.noise import Noise
+from palma_core.preprocessing.lines import FoundLine, around, find_lines, innermost
+from palma_core.preprocessing.noise import measure_noise
 from palma_core.preprocessing.spectra import Spectra, within
 from palma_core.readers.experiment import Experiment, Fids
+from palma_core.results.attributes import Noise, Steps
 from palma_core.settings import PreprocessSettings
 
 _SAMPLE_ROWS = 40
@@ -35,7 +36,8 @@ def preprocess(
     if isinstance(signal, Fids):
         correction = Correction.plan(experiment, signal, sample, settings, changing)
         spectra = _flatten(experiment, correction, correction.ppm, rows, sample, settings, regions)
-        return replace(spectra, steps=correction.steps | spectra.steps, flags=correction.flags)
+        steps = correction.steps.model_copy(update=dict(spectra.steps.items()))
+        return replace(spectra, steps=steps, flags=correction.flags)
 
     sampled = signal.load(sample)
     ppm = signal.ppm if signal.names else referenced(experiment, signal.ppm, sampled[0], settings)
@@ -91,7 +93,7 @@ def _flatten(
 ) -> Spectra:
     """Remove the baseline of phased rows, and find their noise and their signal."""
     sampled = load(sample)
-    noise = Noise.of(sampled.real)
+    noise = measure_noise(sampled.real)
     noise = replace(noise, level=settings.noise or noise.level)
     weights = row_weights(sampled)
     mean = weights @ sampled
@@ -136,7 +138,7 @@ def _flatten(
         columns=visible & interior(len(ppm)) & _allowed(ppm, settings),
         excluded=settings.exclude,
         row_noise=_row_noise(values, empty, np.searchsorted(rows, sample)),
-        steps={"baseline_degree": baseline.basis.shape[1] - 1 if settings.baseline else None},
+        steps=Steps(baseline_degree=baseline.basis.shape[1] - 1 if settings.baseline else None),
     )
 
 
@@ -153,7 +155,7 @@ def _row_noise(values: Floats, empty: Mask, sample: Integers) -> Floats | None:
 
 
 def _covered(
-    lines: list[Line], widths: float, size: int, standing_in: Floats | None = None
+    lines: list[FoundLine], widths: float, size: int, standing_in: Floats | None = None
 ) -> Mask:
     """The points near a line; with `standing_in`, only near those that are peaks in it."""
     if standing_in is not None:

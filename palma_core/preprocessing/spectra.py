@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from palma_core.arrays import Floats, Integers, Mask
-from palma_core.flags import Flag
-from palma_core.preprocessing.noise import Noise
+from palma_core.results.attributes import Noise, Steps
+from palma_core.results.flags import Flag
 
 
 @dataclass(frozen=True)
@@ -22,7 +21,7 @@ class Spectra:
     excluded: tuple[tuple[float, float], ...] = ()  # ppm that no integral takes in
     row_noise: Floats | None = None  # (rows,) relative to `noise`, if it differs between rows
     names: tuple[str, ...] = ()  # of a table's columns, if they are not chemical shifts
-    steps: dict[str, Any] = field(default_factory=dict)  # what was done, for the provenance
+    steps: Steps = field(default_factory=Steps)  # what was done, for the provenance
     flags: list[Flag] = field(default_factory=list)
 
     def noise_of(self, points: int = 1) -> Floats | None:

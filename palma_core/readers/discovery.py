@@ -7,7 +7,7 @@ from pathlib import Path, PurePath, PurePosixPath
 
 from palma_core.errors import InputError
 from palma_core.readers.archive import list_zip, split_at_zip
-from palma_core.store.store import MARK
+from palma_core.results.format import STORE_MARK
 
 # A new vendor is one module with `read` and `describe`, and one line here.
 _FOLDER_MARKS = {
@@ -55,7 +55,7 @@ def find_experiments(root: Path) -> Iterator[Path]:
     unreadable: list[OSError] = []
     for folder, subfolders, files in os.walk(root, onerror=unreadable.append, followlinks=True):
         real = Path(os.path.realpath(folder))
-        if real in seen or MARK in files:
+        if real in seen or STORE_MARK in files:
             subfolders.clear()
         elif folder_reader(files):
             subfolders.clear()

@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from palma_core.arrays import Complexes, Floats, Integers
-from palma_core.flags import Flag
+from palma_core.results.description import Description
+from palma_core.results.flags import Flag
+from palma_core.results.model import plain
 
 _BLOCK_POINTS = 2**20  # a long series is never in memory at once
 _SERIES_ROWS = 64
@@ -42,23 +44,6 @@ class Traces:
     @property
     def points(self) -> int:
         return len(self.ppm)
-
-
-@dataclass(frozen=True)
-class Description:
-    """What the files say about the sample and the instrument. Missing text is empty."""
-
-    format: str
-    title: str = ""
-    nucleus: str = ""
-    pulse_program: str = ""
-    instrument: str = ""
-    probe: str = ""
-    solvent: str = ""
-    temperature: float | None = None  # K
-    started: str | None = None  # ISO 8601
-    scans: int | None = None
-    receiver_gain: float | None = None
 
 
 @dataclass(frozen=True)
@@ -97,7 +82,7 @@ class Experiment:
         facts = [
             asdict(self.description),
             axis,
-            self.flags,
+            plain(self.flags),
             self.b,
             self.elapsed,
             self.nonuniformity,

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from palma_core.errors import InputError
-from palma_core.readers.experiment import Description, Experiment
+from palma_core.readers.experiment import Experiment
+from palma_core.results.description import Description
 from palma_core.settings import ReadSettings
 
 

@@ -18,7 +18,9 @@ from palma_core.readers.discovery import (
     file_reader,
     folder_reader,
 )
-from palma_core.readers.experiment import Description, Experiment, Fids
+from palma_core.readers.experiment import Experiment, Fids
+from palma_core.results.description import Description
+from palma_core.results.model import plain
 from palma_core.settings import ReadSettings, checked
 
 if TYPE_CHECKING:
@@ -132,7 +134,7 @@ def read(path: str | os.PathLike[str], **options: Any) -> "xr.Dataset":
             "source": str(source),
             **asdict(experiment.description),
             "derivation": experiment.derivation,
-            "flags": experiment.flags,
+            "flags": plain(experiment.flags),
         },
     )
     values = signal.load(np.arange(len(experiment.b)))

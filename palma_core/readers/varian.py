@@ -10,12 +10,13 @@ import numpy as np
 
 from palma_core.arrays import Complexes, Floats, Integers
 from palma_core.errors import InputError, NotDiffusionError, RunningError, UnfinishedError
-from palma_core.flags import stopped_run
 from palma_core.limits import MAX_DATA_BYTES, check_shape, checked_size
 from palma_core.readers.b_values import Timing, b_from_gradients, given_timing, nucleus_name
-from palma_core.readers.experiment import Description, Experiment, Fids
+from palma_core.readers.experiment import Experiment, Fids
 from palma_core.readers.gradient_list import GAUSS_PER_CM, read_gradient_list
 from palma_core.readers.parameters import ParameterFile
+from palma_core.results.description import Description
+from palma_core.results.flags import stopped_run
 from palma_core.settings import ReadSettings
 from palma_core.text import parse_number, read_optional, read_text
 

@@ -1,7 +1,6 @@
 """Small JSON files that a reader sees whole or not at all."""
 
 import json
-import math
 import os
 import time
 import uuid
@@ -31,14 +30,3 @@ def _replace(source: Path, target: Path) -> None:
         else:
             return
     source.replace(target)
-
-
-def plain(value: Any) -> Any:
-    """`value` with numpy's types made Python's, and null for what JSON has no number for."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -3,7 +3,6 @@
 import shutil
 import time
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime
 from itertools import pairwise
 
@@ -32,7 +31,7 @@ def prune(store: Store, keep: int, grace: float = GRACE) -> int:
                 _drop(
                     store, record, _superseded(record, grace)[: max(len(record.versions) - keep, 0)]
                 )
-    needed = {version["key"] for record in store.records(brief=True) for version in record.versions}
+    needed = {version.key for record in store.records(brief=True) for version in record.versions}
     unused = [
         path
         for path in (store.root / "results").glob("?" * 32 + ".zarr")
@@ -45,12 +44,10 @@ def prune(store: Store, keep: int, grace: float = GRACE) -> int:
 
 def drop_provisional(store: Store, record: Record) -> Record:
     """A live series leaves a result behind at every update. The caller holds the record's lock."""
-    stale = [
-        version for version in _superseded(record, _PROVISIONAL_GRACE) if version["provisional"]
-    ]
+    stale = [version for version in _superseded(record, _PROVISIONAL_GRACE) if version.provisional]
     record = _drop(store, record, stale)
     for version in stale:
-        shutil.rmtree(store.result_path(version["key"]), ignore_errors=True)
+        shutil.rmtree(store.result_path(version.key), ignore_errors=True)
     return record
 
 
@@ -69,10 +66,10 @@ def _superseded(record: Record, grace: float) -> list[Version]:
     return [
         version
         for version, successor in pairwise(record.versions)
-        if time.time() - datetime.fromisoformat(successor["created"]).timestamp() >= grace
+        if time.time() - datetime.fromisoformat(successor.created).timestamp() >= grace
     ]
 
 
 def _drop(store: Store, record: Record, versions: list[Version]) -> Record:
     remaining = [version for version in record.versions if version not in versions]
-    return store.save(replace(record, versions=remaining)) if versions else record
+    return store.save(record.but(versions=remaining)) if versions else record

@@ -4,44 +4,52 @@ import hashlib
 import os
 import re
 import unicodedata
-from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal
 
-from palma_core.flags import Flag
+from pydantic import Field, field_validator
+
+from palma_core.results.attributes import Kind
+from palma_core.results.description import Description
+from palma_core.results.flags import Flag
+from palma_core.results.model import ResultModel
+from palma_core.results.regions import AnyRegion
 
 Status = Literal["done", "failed", "waiting", "skipped"]
-Region = dict[str, Any]
-
-
-class Version(TypedDict):
-    key: str  # names the result
-    created: str
-    method: str
-    provisional: bool  # of a run that was still going on
 
 
 def now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-@dataclass(frozen=True)
-class Record:
+class Version(ResultModel):
+    key: str  # names the result
+    created: str
+    method: str
+    provisional: bool  # of a run that was still going on
+
+
+class Record(ResultModel):
     id: str
     source: str
     status: Status
-    error: str | None = None
+    error: str | None
     result: str | None = None
-    kind: Literal["experiment", "series"] = "experiment"
-    flags: list[Flag] = field(default_factory=list)
-    regions: list[Region] = field(default_factory=list)
-    description: dict[str, Any] = field(default_factory=dict)
-    updated: str = field(default_factory=now)
-    versions: list[Version] = field(default_factory=list)  # oldest first
-    members: list[str] = field(default_factory=list)  # of a series made of several experiments
-    former_ids: list[str] = field(default_factory=list)  # from before the folder was renamed
+    kind: Kind = "experiment"
+    flags: list[Flag] = []
+    regions: list[AnyRegion] = []
+    description: Description = Description(format="")  # blank until there is a result
+    updated: str = Field(default_factory=now)
+    versions: list[Version] = []  # oldest first
+    members: list[str] = []  # of a series made of several experiments
+    former_ids: list[str] = []  # from before the folder was renamed
     fingerprint: str = ""  # of the files, when they were looked at
+
+    @field_validator("description", mode="before")
+    @classmethod
+    def _blank_if_empty(cls, description: Any) -> Any:
+        return description or Description(format="")
 
     @property
     def name(self) -> str:
@@ -50,18 +58,26 @@ class Record:
 
     @property
     def title(self) -> str:
-        return str(self.description.get("title") or "")
+        return self.description.title
 
     @property
     def date(self) -> datetime:
         """When it was acquired, or else when it was processed."""
-        started = self.description.get("started")
+        started = self.description.started
         date = datetime.fromisoformat(started or self.updated)
         return date if started and date.tzinfo else date.astimezone()
 
+    def is_last_word_on(self, fingerprint: str) -> bool:
+        """Whether these very files have been dealt with."""
+        return self.fingerprint == fingerprint and self.status != "waiting"
+
+    def as_json(self) -> dict[str, Any]:
+        content = super().as_json() | {"result": self.result}
+        return content if self.description.format else content | {"description": {}}
+
     def public(self) -> dict[str, Any]:
         private = ("fingerprint", "former_ids")
-        return {name: value for name, value in vars(self).items() if name not in private}
+        return {name: value for name, value in self.as_json().items() if name not in private}
 
 
 def record_id(source: Path, members: tuple[Path, ...] = ()) -> str:

@@ -6,15 +6,19 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pydantic import ValidationError
 
 from palma_core.errors import InputError
-from palma_core.store.files import plain, write_json
+from palma_core.results.attributes import Findings, Provenance
+from palma_core.results.format import FORMAT_VERSION
+from palma_core.store.files import write_json
 
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT_VERSION = 1
+M = TypeVar("M", Provenance, Findings)
 _CHUNKS = {"ppm": 2048, "row": 512, "time": 2048}
 _MANIFEST = ".palma-files.json"  # zarr reads a missing chunk as NaN, without a word
 
@@ -31,7 +35,7 @@ def write_result(result: "xr.Dataset", aside: Path, target: Path) -> None:
         if array.ndim > 1
     }
     result = result.copy()
-    result.attrs = plain({"format_version": FORMAT_VERSION, **result.attrs})
+    result.attrs = {"format_version": FORMAT_VERSION, **result.attrs}
     shutil.rmtree(aside, ignore_errors=True)
     try:
         result.to_zarr(aside, mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
@@ -56,8 +60,23 @@ def is_whole(path: Path) -> bool:
         return False
 
 
-def read_attributes(path: Path) -> dict[str, Any]:
-    """A result's provenance and summary, without the cost of importing xarray."""
+def read_provenance(path: Path) -> Provenance:
+    """Without the cost of importing xarray."""
+    return _read(Provenance, path)
+
+
+def read_findings(path: Path) -> Findings:
+    return _read(Findings, path)
+
+
+def _read(model: type[M], path: Path) -> M:
+    try:
+        return model.model_validate(_attributes(path))
+    except ValidationError:
+        raise damaged(path) from None
+
+
+def _attributes(path: Path) -> dict[str, Any]:
     try:
         attributes: dict[str, Any] = json.loads((path / ".zattrs").read_bytes())
     except (FileNotFoundError, ValueError):
@@ -70,7 +89,7 @@ def open_result(path: Path) -> "xr.Dataset":
     """The result, with its arrays not yet loaded."""
     import xarray as xr
 
-    read_attributes(path)
+    _attributes(path)
     if not is_whole(path):
         raise damaged(path)
     result: xr.Dataset = xr.open_zarr(path, chunks=None, consolidated=True, decode_timedelta=False)

@@ -1,21 +1,19 @@
-"""The store's folder. `docs/store.md` describes its layout."""
+"""The store's folder. `docs/python.md` describes its layout."""
 
 import json
 import os
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from palma_core.errors import InputError
+from palma_core.results.format import FORMAT_VERSION, STORE_MARK
 from palma_core.store.files import write_json
 from palma_core.store.record import Record
-from palma_core.store.results import FORMAT_VERSION, read_attributes, require_known_format
+from palma_core.store.results import read_findings, require_known_format
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
-
-MARK = "palma-store.json"
 
 
 class Store:
@@ -24,24 +22,26 @@ class Store:
     def __init__(self, root: Path) -> None:
         self.root = Path(os.path.realpath(root))
         try:
-            version = json.loads((self.root / MARK).read_bytes())["format_version"]
+            version = json.loads((self.root / STORE_MARK).read_bytes())["format_version"]
         except FileNotFoundError:
             return
         except NotADirectoryError:
             raise InputError(root, "is a file, not a store. Give --store a folder.") from None
         except (ValueError, KeyError, TypeError):
-            raise InputError(self.root / MARK, "is damaged. Restore it from a backup.") from None
+            raise InputError(
+                self.root / STORE_MARK, "is damaged. Restore it from a backup."
+            ) from None
         require_known_format(self.root, version)
 
     @property
     def exists(self) -> bool:
-        return (self.root / MARK).is_file()
+        return (self.root / STORE_MARK).is_file()
 
     def create(self) -> "Store":
         for name in ("records", "skipped", "results", "staging", "locks"):
             (self.root / name).mkdir(parents=True, exist_ok=True)
         if not self.exists:
-            write_json(self.root / MARK, {"format_version": FORMAT_VERSION})
+            write_json(self.root / STORE_MARK, {"format_version": FORMAT_VERSION})
         return self
 
     def result_path(self, key: str) -> Path:
@@ -98,14 +98,8 @@ class Store:
         can be moved, and neither are the regions, which the result holds."""
         quiet = record.status == "skipped" and not record.versions
         here, there = ("skipped", "records") if quiet else ("records", "skipped")
-        content = vars(
-            replace(
-                record,
-                result=None,
-                regions=[],
-                error=None if record.status == "done" else record.error,
-            )
-        )
+        error = None if record.status == "done" else record.error
+        content = record.but(result=None, regions=[], error=error).as_json()
         write_json(self.root / here / f"{record.id}.json", content, durable=not quiet)
         (self.root / there / f"{record.id}.json").unlink(missing_ok=True)
         return self._located(record)
@@ -116,19 +110,19 @@ class Store:
 
     def _read(self, file: Path, brief: bool) -> Record | None:
         try:
-            return self._located(Record(**json.loads(file.read_bytes())), brief)
+            return self._located(Record.model_validate(json.loads(file.read_bytes())), brief)
         except FileNotFoundError:
             return None
         except (ValueError, TypeError, LookupError):
             error = f"{file}: this record is damaged. Run its source again to restore it."
-            return Record(file.stem, "", "failed", error)
+            return Record(id=file.stem, source="", status="failed", error=error)
 
     def _located(self, record: Record, brief: bool = False) -> Record:
         if record.status != "done":
             return record
-        path = self.result_path(record.versions[-1]["key"])
+        path = self.result_path(record.versions[-1].key)
         try:
-            regions = [] if brief else read_attributes(path)["regions"]
+            regions = [] if brief else read_findings(path).regions
         except InputError as error:
-            return replace(record, result=str(path), error=str(error))
-        return replace(record, result=str(path), regions=regions)
+            return record.but(result=str(path), error=str(error))
+        return record.but(result=str(path), regions=regions)

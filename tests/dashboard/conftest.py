@@ -4,7 +4,7 @@ from contextlib import contextmanager
 import pytest
 
 from benchmarks.browser import chromium
-from flows.servers import dashboard_server
+from flows.service.servers import dashboard_server
 from palma_core.store.store import Store
 from tests.helpers import Palma, require_tool
 

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from flows.dispatch import prefect_client_settings
-from flows.servers import prefect_server
+from flows.orchestration.dispatch import prefect_client_settings
+from flows.service.servers import prefect_server
 from palma_core.store.store import Store
 
 

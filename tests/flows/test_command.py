@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import palma_core as pc
-from tests.helpers import codes, edit, palma_process, region_flags
+from tests.helpers import codes, edit, palma_process, region_options
 
 REGION_KEYS = {
     "name",
@@ -69,14 +69,16 @@ def test_the_python_interface_is_as_designed(mixture):
         **dict.fromkeys(("demo", "simulate", "inspect", "calibrate", "reprocess"), "--help"),
     }.items(),
 )
-def test_the_commands_are_as_designed(palma, command, flags):
-    assert set(flags.split()) <= set(palma(command, "--help").stdout.split())
+def test_the_commands_are_as_designed(palma, command, options):
+    assert set(options.split()) <= set(palma(command, "--help").stdout.split())
 
 
 def test_the_json_and_the_result_are_as_designed(palma, tmp_path):
     palma("simulate", tmp_path / "1", "--points", 2048)
     truth = json.loads((tmp_path / "1/truth.json").read_text())
-    record = palma.done("run", tmp_path / "1", *region_flags({c["name"]: c["ppm"] for c in truth}))
+    record = palma.done(
+        "run", tmp_path / "1", *region_options({c["name"]: c["ppm"] for c in truth})
+    )
     assert set(record) >= {"id", "source", "status", "error", "result", "flags", "regions"}
     assert palma.json("list") == [record]
     for region, compound in zip(record["regions"], truth, strict=True):
@@ -132,8 +134,8 @@ def test_ordinary_spectra_in_a_tree_are_no_failure(mixture, palma, tmp_path):
         ["--nonsense"],
     ],
 )
-def test_wrong_usage_is_status_2(mixture, palma, flags):
-    outcome = palma("run", mixture, *flags)
+def test_wrong_usage_is_status_2(mixture, palma, options):
+    outcome = palma("run", mixture, *options)
     assert (outcome.exit_code, outcome.stdout) == (2, "")
     assert not palma.store.exists()
 

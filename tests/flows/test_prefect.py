@@ -8,9 +8,9 @@ import psutil
 import pytest
 import xarray as xr
 
-from flows.servers import claim_port
-from flows.watcher.presence import present, watchers
-from flows.watcher.recovery import recover
+from flows.service.presence import present, watchers
+from flows.service.recovery import recover
+from flows.service.servers import claim_port
 from palma_core.simulation.scenarios import degradation, write_scenario
 from palma_core.store.store import Store
 from tests.helpers import REPOSITORY, Palma, eventually, palma_process, record_of, smaller

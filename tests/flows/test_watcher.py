@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from flows.dispatch import Dispatcher
-from flows.watcher.watcher import Watcher
+from flows.orchestration.dispatch import Dispatcher
+from flows.service.watcher import Watcher
 from palma_core.config import Config
-from palma_core.pipeline import following
+from palma_core.pipeline import series_result
 from palma_core.simulation.bruker import write_bruker
 from palma_core.simulation.scenarios import degradation, mixture, write_scenario
 from palma_core.simulation.spectrometer import acquire
@@ -87,7 +87,7 @@ def test_a_running_experiment_waits_and_a_stopped_one_is_flagged(facility):
     write_bruker(target, fids, SMALL.acquisition, "running")  # as full as a finished one
     assert "still being acquired" in facility.until(target, "waiting").error
     write_bruker(target, fids[:20], SMALL.acquisition, "stopped")
-    assert "20 of 32" in facility.until(target).flags[0]["message"]
+    assert "20 of 32" in facility.until(target).flags[0].message
 
 
 def test_a_rename_and_then_a_new_acquisition_in_the_same_folder(facility):
@@ -173,9 +173,9 @@ def test_a_growing_run_has_only_its_new_frames_inverted(tmp_path, api_url, monke
         facility.share / "1",
         [],
     )
-    real = following.frame_decays
+    real = series_result.frame_decays
     monkeypatch.setattr(
-        following,
+        series_result,
         "frame_decays",
         lambda decay, frames: inverted.append(len(frames)) or real(decay, frames),
     )
@@ -184,13 +184,13 @@ def test_a_growing_run_has_only_its_new_frames_inverted(tmp_path, api_url, monke
     for rows in (140, 143):
         write_bruker(target, fids[:rows], scenario.acquisition, "running")
         record = facility.until(
-            target, condition=lambda record, rows=rows: len(record.regions[0]["time"]) == rows - 63
+            target, condition=lambda record, rows=rows: len(record.regions[0].time) == rows - 63
         )
     assert inverted == [77, 3]
     assert "live" in codes(record.public())
     write_bruker(target, fids, scenario.acquisition)
     assert (
-        len(facility.until(target, condition=lambda record: not record.flags).regions[0]["time"])
+        len(facility.until(target, condition=lambda record: not record.flags).regions[0].time)
         == 193
     )
 
@@ -204,10 +204,10 @@ def test_a_rule_joins_arriving_experiments_into_a_series(tmp_path, api_url):
     for number in (1, 2, 3):
         shutil.copytree(made / str(number), parent / str(number))
         facility.until(
-            parent, condition=lambda record, number=number: len(record.regions[0]["time"]) == number
+            parent, condition=lambda record, number=number: len(record.regions[0].time) == number
         )
     (record,) = facility.store.records()
-    assert [version["provisional"] for version in record.versions] == [True, True, False]
+    assert [version.provisional for version in record.versions] == [True, True, False]
 
 
 def test_two_watchers_and_a_webhook(tmp_path, api_url):

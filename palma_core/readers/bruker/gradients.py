@@ -10,11 +10,11 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from palma_core.arrays import Floats
 from palma_core.errors import InputError, NotDiffusionError, UnfinishedError
-from palma_core.flags import Flag
 from palma_core.readers.b_values import b_from_gradients
 from palma_core.readers.bruker.parameters import Parameters
 from palma_core.readers.bruker.sequence import Sequence
 from palma_core.readers.gradient_list import GAUSS_PER_CM, read_gradient_list
+from palma_core.results.flags import Flag, FlagCode
 from palma_core.settings import ReadSettings
 from palma_core.text import parse_number, read_optional, read_text
 
@@ -161,4 +161,4 @@ def _scaled_ramp(sequence: Sequence) -> list[Flag]:
         f"GPZ{sequence.channel} is {percent:g} %, not 100 %, and difflist may not allow for that. "
         "Check D against a known sample, or supply the true gradients with --gradients FILE."
     )
-    return [Flag(code="gradient_not_100_percent", message=message)]
+    return [Flag(code=FlagCode.GRADIENT_NOT_100_PERCENT, message=message)]

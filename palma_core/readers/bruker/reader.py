@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 from palma_core.errors import InputError, NotDiffusionError, RunningError, UnfinishedError
-from palma_core.flags import Flag, stopped_run
 from palma_core.limits import check_shape
 from palma_core.readers.b_values import nucleus_name
 from palma_core.readers.bruker.audit import Audit, read_audit, row_times
@@ -14,7 +13,9 @@ from palma_core.readers.bruker.parameters import Parameters
 from palma_core.readers.bruker.processed import operator_phase, read_2rr
 from palma_core.readers.bruker.raw import RawFile, filter_delay
 from palma_core.readers.bruker.sequence import Sequence
-from palma_core.readers.experiment import Description, Experiment, Fids, Traces, repeats_gradients
+from palma_core.readers.experiment import Experiment, Fids, Traces, repeats_gradients
+from palma_core.results.description import Description
+from palma_core.results.flags import Flag, stopped_run
 from palma_core.settings import ReadSettings
 from palma_core.text import parse_number, read_optional
 

@@ -16,12 +16,12 @@ _MOST_CELLS = 20_000_000
 _GROUPING = re.compile(r"(?<=\d)[ '\u00a0\u202f’](?=\d{3}(?!\d))")
 
 
-class Line(NamedTuple):
+class TableLine(NamedTuple):
     number: int  # as an editor counts
     cells: list[str]
 
 
-def read_lines(file: Path) -> list[Line]:
+def read_lines(file: Path) -> list[TableLine]:
     """The lines that are not blank, without trailing empty cells."""
     rows = _sheet_rows(file) if file.suffix.lower() == ".xlsx" else _text_rows(file)
     lines = []
@@ -30,7 +30,7 @@ def read_lines(file: Path) -> list[Line]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            lines.append(Line(number, cells))
+            lines.append(TableLine(number, cells))
     return lines
 
 

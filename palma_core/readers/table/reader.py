@@ -8,12 +8,13 @@ import numpy as np
 
 from palma_core.arrays import Floats
 from palma_core.errors import InputError, NotDiffusionError
-from palma_core.flags import Flag
 from palma_core.limits import check_shape
 from palma_core.readers.b_values import b_from_gradients, given_timing
-from palma_core.readers.experiment import Description, Experiment, Traces
-from palma_core.readers.table.cells import Line, looks_numeric, number_reader, read_lines
+from palma_core.readers.experiment import Experiment, Traces
+from palma_core.readers.table.cells import TableLine, looks_numeric, number_reader, read_lines
 from palma_core.readers.table.header import Role, role_of, unit_factor
+from palma_core.results.description import Description
+from palma_core.results.flags import Flag, FlagCode
 from palma_core.settings import ReadSettings, checked
 from palma_core.text import parse_number
 
@@ -77,14 +78,14 @@ def read(file: Path, given: ReadSettings) -> Experiment:
     )
 
 
-def _parts(file: Path, lines: list[Line]) -> tuple[str, list[str], list[Line]]:
+def _parts(file: Path, lines: list[TableLine]) -> tuple[str, list[str], list[TableLine]]:
     """The text above the table, its headings, and its lines of numbers."""
 
-    def numeric(line: Line) -> bool:
+    def numeric(line: TableLine) -> bool:
         cells = [cell for cell in line.cells if cell]
         return len(cells) > 1 and all(map(looks_numeric, cells))
 
-    def heads(line: Line) -> bool:
+    def heads(line: TableLine) -> bool:
         roles = filter(None, map(role_of, line.cells[:4] + line.cells[4:][-2:]))
         return len(line.cells) > 1 and any(role in ("b", "gradient") for role, _ in roles)
 
@@ -118,7 +119,7 @@ def _parts(file: Path, lines: list[Line]) -> tuple[str, list[str], list[Line]]:
     return "\n".join(text for text in above if not text.lower().startswith("sep=")), headings, body
 
 
-def _numbers(file: Path, body: list[Line], width: int) -> Floats:
+def _numbers(file: Path, body: list[TableLine], width: int) -> Floats:
     check_shape(file, len(body), width)
     read_number = number_reader(file, [cell for line in body for cell in line.cells])
     used = {n for line in body for n, cell in enumerate(line.cells) if cell}
@@ -199,7 +200,7 @@ def _times(file: Path, column: Column) -> tuple[Floats, list[Flag]]:
         "(min)'."
     )
     return column.values * factor, [] if column.unit else [
-        Flag(code="time_unit_assumed", message=message)
+        Flag(code=FlagCode.TIME_UNIT_ASSUMED, message=message)
     ]
 
 

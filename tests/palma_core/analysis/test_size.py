@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from palma_core.analysis.molar_mass import Segwe
-from tests.helpers import region_flags, singlet, write_sample
+from tests.helpers import region_options, singlet, write_sample
 
 NU, PREFACTOR, MW, DISPERSITY = 0.56, 1.5e-8, 2e4, 1.4
 SIGMA = NU * np.sqrt(np.log(DISPERSITY)) / np.log(10)
@@ -18,9 +18,9 @@ def polymer(tmp_path, palma, config, slower=1.0):
     folder = write_sample(tmp_path / "polymer", sample, lobe=2.5e-3, noise=2e-4, rows=32)
     (tmp_path / "config.toml").write_text(config)
     regions = dict(zip(("chain", "end", "standard"), (c.region for c in sample), strict=True))
-    return palma.done("run", folder, "--config", tmp_path / "config.toml", *region_flags(regions))[
-        "regions"
-    ]
+    return palma.done(
+        "run", folder, "--config", tmp_path / "config.toml", *region_options(regions)
+    )["regions"]
 
 
 def test_masses_from_standards_and_dispersity_from_the_end_group(tmp_path, palma):

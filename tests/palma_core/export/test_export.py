@@ -10,6 +10,7 @@ import xarray as xr
 
 from palma_core.export.summary import with_interval
 from palma_core.export.views import pooled
+from palma_core.results.estimate import Estimate
 from palma_core.simulation.scenarios import degradation, write_scenario
 from tests.helpers import smaller
 
@@ -22,7 +23,7 @@ def export(mixture, palma, tmp_path):
     (mixture / "pdata/1/title").write_text(TITLE)
     record = palma.done("run", mixture, "--region", f"{NAME}=1.05:1.3")
 
-    def written(file_format, *flags):
+    def written(file_format, *options):
         assert (
             palma(
                 "export",
@@ -31,7 +32,7 @@ def export(mixture, palma, tmp_path):
                 file_format,
                 "--output",
                 tmp_path / f"out.{file_format}",
-                *flags,
+                *options,
             ).exit_code
             == 0
         )
@@ -110,8 +111,9 @@ def test_reducing_a_map_keeps_a_peak_of_one_point():
         ((6.2031, (6.112, 6.294)), "6.20 (6.11–6.29)"),
         ((20312.0, (19100, 21600)), "20300 (19100–21600)"),
         ((1.9234e-5, (1.86e-5, 1.99e-5)), "1.92e-5 (1.86e-5–1.99e-5)"),
-        ((None,), "–"),
+        ((np.nan, (np.nan, np.nan)), "–"),
     ],
 )
 def test_no_false_precision(numbers, text):
-    assert with_interval(*numbers) == text
+    value, limits, *unit = numbers
+    assert with_interval(Estimate(value, *limits), *unit) == text

@@ -5,7 +5,7 @@ from scipy.signal import find_peaks
 
 import palma_core as pc
 from benchmarks.signals import GRID, NOISE_LEVELS, PAPER_B, noisy, paper_signal, published, quality
-from palma_core.inversion.decays import pose
+from palma_core.fitting.posing import pose
 
 TABLE_1 = {0.01: (20.54, 28.57, 41.69, 53.25), 0.05: (24.01, 32.51, 48.28, 51.37)}
 

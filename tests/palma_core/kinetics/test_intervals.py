@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from palma_core.analysis.decays import Decays
-from palma_core.analysis.regions import Interpretation
-from palma_core.inversion.kernel import Attenuation, default_grid
-from palma_core.kinetics.follow import follow_regions
+from palma_core.analysis.molar_mass import Sizing
+from palma_core.fitting.kernel import Attenuation, default_grid
 from palma_core.kinetics.frames import choose_frames
+from palma_core.kinetics.traces import follow_regions
 from palma_core.settings import Settings
 
 
@@ -32,7 +32,7 @@ def rates(seed, k, lost, kinetics):
     )
     settings = Settings(kinetics=kinetics, analysis={"shape": "log-normal"})
     frames = choose_frames(Path(), b, time, None, settings.kinetics)
-    return follow_regions(Path(), {"a": decay}, time, frames, settings, Interpretation(0.55, None))[
+    return follow_regions(Path(), {"a": decay}, time, frames, settings, Sizing(0.55, None))[
         "a"
     ].rates
 
@@ -44,11 +44,13 @@ def rates(seed, k, lost, kinetics):
 )
 def test_the_interval_of_k_covers_the_truth_and_is_not_idle(k, lost, kinetics):
     found = [rates(seed, k, lost, kinetics)["log10_D"] for seed in range(30)]
-    low, high = np.array([rate["k_interval"] for rate in found]).T
+    low, high = np.array([(rate.k.low, rate.k.high) for rate in found]).T
     assert np.mean((low < k) & (k < high)) >= 0.9
-    assert np.median(high - low) < 8 * np.std([rate["k"] for rate in found])
+    assert np.median(high - low) < 8 * np.std([rate.k.value for rate in found])
 
 
 @pytest.mark.parametrize("kinetics", [{"frame": 64}, {"joint": True}], ids=["frame", "joint"])
 def test_a_sample_at_rest_gets_no_rate(kinetics):
-    assert not any(rate["k"] for seed in range(6) for rate in rates(seed, 0, 0, kinetics).values())
+    assert not any(
+        rate.k.known for seed in range(6) for rate in rates(seed, 0, 0, kinetics).values()
+    )

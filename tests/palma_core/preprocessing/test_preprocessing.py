@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.signals import SHARED
-from tests.helpers import region_flags, singlet, spread_of_ln_d, write_sample
+from tests.helpers import region_options, singlet, spread_of_ln_d, write_sample
 
 REFERENCE = (
     json.loads((SHARED / "reference.json").read_text()) if SHARED.is_dir() else {"absent": {}}
@@ -15,7 +15,9 @@ REFERENCE = (
 def test_real_data_give_their_reference_values(data, palma, name):
     expected = REFERENCE[name]
     result = palma.result(
-        "run", data / name, *region_flags({n: r["ppm"] for n, r in enumerate(expected["regions"])})
+        "run",
+        data / name,
+        *region_options({n: r["ppm"] for n, r in enumerate(expected["regions"])}),
     )
     assert float(result["b"].max()) == pytest.approx(expected["b_max"], rel=0.02)
     for found, region in zip(result["D"].values, expected["regions"], strict=True):
@@ -50,9 +52,9 @@ def drifting(fids, acquisition):
     return fids * np.exp(1j * phase + np.pi * (2j * shift * time - widening * np.abs(time)))
 
 
-def run_with(palma, folder, toml, *flags):
+def run_with(palma, folder, toml, *options):
     (folder.parent / "settings.toml").write_text(f"[preprocess]\n{toml}")
-    return palma.result("run", folder, "--config", folder.parent / "settings.toml", *flags)
+    return palma.result("run", folder, "--config", folder.parent / "settings.toml", *options)
 
 
 def mean_d(result, ppm):

@@ -1,0 +1,59 @@
+"""Sends a job through Prefect when a server is there, and otherwise calls the steps directly."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
+
+from palma_core.errors import InputError
+from palma_core.pipeline.job import Job
+from palma_core.pipeline.process import Work, process
+from palma_core.pipeline.runner import DirectRunner, Progress, unwatched
+from palma_core.store.record import Record
+from palma_core.store.store import Store
+
+
+@dataclass(frozen=True)
+class Dispatcher:
+    store: Store
+    api_url: str | None = None  # None: without Prefect
+    labels: tuple[str, ...] = ()  # tags of the flow runs
+
+    def __call__(self, job: Job, progress: Progress = unwatched) -> Record:
+        """Passing faults, such as a full disk or a server that is down, raise OSError."""
+        # The chunks are the parallel work; BLAS threads on top of them only get in the way.
+        with threadpool_limits(1):
+            return process(job, self.store, lambda work: self._do(job, work, progress))
+
+    def _do(self, job: Job, work: Work, progress: Progress) -> Record:
+        if (url := self.api_url) is None:
+            return work(DirectRunner(progress))
+        with prefect_client_settings(url):
+            from flows.orchestration.flow import run_flow
+
+            try:
+                return run_flow(job, work, progress, self.labels)
+            except (OSError, InputError):
+                raise
+            except Exception as error:  # bad data ends in a record, so this is the machinery's
+                raise ConnectionError(
+                    f"Prefect at {url} or its Dask cluster failed: {error}"
+                ) from error
+
+
+@contextmanager
+def prefect_client_settings(url: str) -> Iterator[None]:
+    # Failures are reported in our own words; the server still gets the logs.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    with temporary_settings({PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 2}):
+        yield
+
+
+def flush_prefect() -> None:
+    if module := sys.modules.get("flows.orchestration.flow"):
+        module.flush_reports()

@@ -1,0 +1,1 @@
+"""What runs unattended: the watcher, the servers, and their supervision."""

@@ -1,0 +1,43 @@
+"""Posts records to the facility's webhook, without ever holding up the watcher."""
+
+import json
+import logging
+import queue
+import threading
+import time
+from http.client import HTTPException
+from urllib.request import Request, urlopen
+
+from palma_core.store.record import Record
+
+log = logging.getLogger("palma")
+_PAUSES = (1, 5, 30, 0)
+
+
+class Webhook:
+    def __init__(self, url: str) -> None:
+        self._url = url
+        self._waiting: queue.Queue[Record] = queue.Queue()
+        threading.Thread(target=self._deliver_all, daemon=True).start()
+
+    def report(self, record: Record) -> None:
+        provisional = record.status == "done" and record.versions[-1].provisional
+        if record.status in ("done", "failed") and not provisional:
+            self._waiting.put(record)
+
+    def _deliver_all(self) -> None:
+        while True:
+            record = self._waiting.get()
+            request = Request(
+                self._url,
+                json.dumps(record.public()).encode(),
+                {"Content-Type": "application/json"},
+            )
+            for pause in _PAUSES:
+                try:
+                    urlopen(request, timeout=10).close()
+                    break
+                except (OSError, HTTPException, ValueError) as error:
+                    # The address is left out: it often holds a secret.
+                    log.warning("The webhook did not take %s: %s", record.id, error)
+                    time.sleep(pause)

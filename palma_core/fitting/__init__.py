@@ -1,0 +1,1 @@
+"""The numerics that preprocessing, inversion, analysis and kinetics share."""

@@ -1,0 +1,167 @@
+"""The shapes that `smooth` considers: a few skewed peaks in ln D, times exp(a spline).
+
+    x(u) = Σ aₖ·exp(f((u − μₖ)/σₖ, qₖ)) · exp(Σ cⱼ·Bⱼ(u)),    f(z, q) = (1 + q·z − exp(q·z))/q²
+
+One peak with q = 0 is the log-normal; q > 0 gives the gamma family, q < 0 Schulz-Zimm's. Every
+parameter is a prior mean plus a prior spread times a standard normal number, and those numbers are
+what is fitted. A spread of zero switches a part off, so all hypotheses share one piece of code.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import lgamma
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from palma_core.arrays import Floats, Integers
+from palma_core.fitting.exponentials import clusters
+from palma_core.fitting.splines import cubic_b_spline
+
+_PEAKS = 4
+_RIPPLES = 10
+_SHARP = -30.0  # ln σ of a line that is as narrow as the grid can show
+_USUAL_WIDTH = 0.33  # σ in ln D
+
+
+class Hypothesis(NamedTuple):
+    broad: int  # peaks whose width is fitted
+    sharp: int = 0
+    skew: float = 0.0  # prior spread of q
+    ripple: float = 0.0  # prior spread of the spline, in ln x
+    log_prior: float = 0.0
+    tie: float = 0.0  # q over σ
+
+
+# The priors were set on simulated shapes, the PALMA paper's B and C2 among them.
+HYPOTHESES = (
+    Hypothesis(1, log_prior=0.5),
+    Hypothesis(1, tie=1.0),  # gamma
+    Hypothesis(1, tie=-1 / 0.55),  # Schulz-Zimm
+    Hypothesis(1, skew=1.5),
+    Hypothesis(1, skew=1.5, ripple=0.7, log_prior=-0.5),
+    Hypothesis(2, log_prior=-1),
+    Hypothesis(2, skew=0.7, ripple=0.3, log_prior=-2),
+    Hypothesis(3, log_prior=-3.5),
+    Hypothesis(0, 1),
+    Hypothesis(0, 2, log_prior=-3),
+    Hypothesis(0, 3, log_prior=-6),
+    Hypothesis(0, 4, log_prior=-9),
+)
+
+
+class _Peaks(NamedTuple):
+    """The peaks that are switched on, as (peaks, draws, grid or 1)."""
+
+    owner: Integers
+    slot: Integers
+    z: Floats
+    slope: Floats  # ∂f/∂z
+    q: Floats
+    width: Floats
+    free: Floats  # the share of σ² that is not the grid's own
+    plain: Floats  # of unit area, before the spline
+    factor: Floats
+    total: Floats  # (n, draws, grid)
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """A batch of priors. Parameters: ln a, μ, ln σ, q (each for all peaks), then the spline's."""
+
+    grid: Floats  # ln D, evenly spaced
+    mean: Floats  # (n, parameters)
+    spread: Floats
+    tie: Floats  # (n,)
+    ripples: Floats  # (n, _RIPPLES, grid)
+
+    def take(self, chosen: Integers) -> Self:
+        return replace(
+            self,
+            mean=self.mean[chosen],
+            spread=self.spread[chosen],
+            tie=self.tie[chosen],
+            ripples=self.ripples[chosen],
+        )
+
+    def __call__(self, normal: Floats) -> Floats:
+        """The distributions (n, draws, grid) of standard normal numbers (n, draws, parameters)."""
+        return self._peaks(normal).total
+
+    def jacobian(self, normal: Floats, forward: Callable[[Floats], Floats]) -> Floats:
+        """Of forward(distribution), for one draw (n, parameters): (n, parameters, any)."""
+        peaks = self._peaks(normal[:, None])
+        z, slope, q, width = peaks.z, peaks.slope, peaks.q, peaks.width
+        by_skew = (z * slope - 2 * (z + slope) / q) / q
+        by_width = (self.tie[peaks.owner, None, None] * width * by_skew - slope * z) * peaks.free
+        changes = np.concatenate([np.ones_like(z), -slope / width, by_width, by_skew], axis=1)
+        changes[:, 1:] -= changes[:, 1:] @ peaks.plain.swapaxes(1, 2)  # a peak keeps its area
+        changes *= peaks.plain * peaks.factor
+
+        stack = np.zeros((*normal.shape, len(self.grid)))
+        stack[peaks.owner[:, None], peaks.slot[:, None] + _PEAKS * np.arange(4)] = changes
+        stack[:, 4 * _PEAKS :] = self.ripples * peaks.total
+        return forward(stack) * self.spread[:, :, None]
+
+    def _peaks(self, normal: Floats) -> _Peaks:
+        values = self.mean[:, None] + self.spread[:, None] * normal
+        owner, slot = np.nonzero(self.spread[:, :_PEAKS])
+        area, centre, log_width, q = (values[owner, :, slot + n * _PEAKS, None] for n in range(4))
+        own, floor = np.exp(2 * log_width.clip(max=3)), (0.55 * (self.grid[1] - self.grid[0])) ** 2
+        width = np.sqrt(own + floor)
+        z = (self.grid - centre.clip(self.grid[0], self.grid[-1])) / width
+        q = q + self.tie[owner, None, None] * width
+        q = np.where(np.abs(q) < 1e-4, 1e-4, q)
+        slope = np.expm1(np.minimum(q * z, 30)) / -q
+        plain = np.exp(np.maximum((z + slope) / q, -100))
+        plain /= plain.sum(axis=-1, keepdims=True)
+        spline = np.exp(np.minimum(values[..., 4 * _PEAKS :] @ self.ripples, 20))
+        factor = np.exp(area.clip(max=10)) * spline[owner]
+        total = np.add.reduceat(plain * factor, np.flatnonzero(slot == 0))
+        return _Peaks(owner, slot, z, slope, q, width, own / (own + floor), plain, factor, total)
+
+
+def priors(grid: Floats, rough: Floats, spikes: Floats) -> tuple[Shapes, Floats, Floats]:
+    """For each decay and hypothesis in turn: the prior, a start, and the log of its probability.
+
+    `rough` and `spikes`, (decays, grid), are a smooth and a sparse first estimate.
+    """
+    total = rough.sum(axis=1).clip(min=1e-12)
+    _, centre, width = (part[:, 0] for part in clusters(grid, rough, 1))
+    ripples = _ripples((grid - centre[:, None]) / np.maximum(width, 0.1)[:, None])
+    shape = (len(rough), len(HYPOTHESES), 4, _PEAKS)
+    mean, spread, start = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    mean[:, :, 1] = centre[:, None, None]
+    for index, hypothesis in enumerate(HYPOTHESES):
+        count = hypothesis.broad + hypothesis.sharp
+        own = np.s_[:, index, :, :count]
+        mean[own][:, 0] = np.log(total / count)[:, None]
+        mean[own][:, 2] = np.log(_USUAL_WIDTH) if hypothesis.broad else _SHARP
+        spread[own] = np.array([1.3, 1.3, 0.7 * bool(hypothesis.broad), hypothesis.skew])[:, None]
+        area, middle, size = clusters(grid, rough if hypothesis.broad else spikes, count)
+        guess = np.stack([np.log(area), middle, np.log(size.clip(min=0.05)), 0 * area], axis=1)
+        start[own] = ((guess - mean[own]) / spread[own].clip(min=1e-9)) * (spread[own] > 0)
+
+    def flat(of_peaks: Floats, of_spline: Floats) -> Floats:
+        spline = np.broadcast_to(of_spline[:, None], (*shape[:2], _RIPPLES))
+        return np.concatenate([of_peaks.reshape(*shape[:2], -1), spline], axis=2).reshape(
+            -1, 4 * _PEAKS + _RIPPLES
+        )
+
+    none, ripple = np.zeros(len(HYPOTHESES)), np.array([h.ripple for h in HYPOTHESES])
+    shapes = Shapes(
+        grid,
+        flat(mean, none),
+        flat(spread, ripple),
+        np.tile([h.tie for h in HYPOTHESES], len(rough)),
+        ripples.repeat(len(HYPOTHESES), 0),
+    )
+    # Peaks can swap places, so each optimum stands for k! equal ones.
+    log_prior = [h.log_prior + lgamma(h.broad + h.sharp + 1) for h in HYPOTHESES]
+    return shapes, flat(start.clip(-4, 4), none), np.array(log_prior)
+
+
+def _ripples(z: Floats) -> Floats:
+    """Cubic B-splines over ±4 standard deviations, (decays, _RIPPLES, grid), of unit variance."""
+    knots, spacing = np.linspace(-4, 4, _RIPPLES, retstep=True)
+    return cubic_b_spline((z[:, None] - knots[:, None]) / spacing) / 0.7

@@ -1,0 +1,185 @@
+"""A distribution's posterior over hypotheses about the shape, weighted by Laplace evidence.
+
+The hypotheses run from sharp lines over log-normal and skewed peaks to a free log-spline, so the
+data decide how much detail they can support.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from palma_core.arrays import Floats, Integers, Mask
+from palma_core.fitting.descent import Damping, Descent, Trial
+from palma_core.fitting.entropy import entropic_estimate
+from palma_core.fitting.linear import add_to_diagonal, row_dot
+from palma_core.fitting.log_spline import HYPOTHESES, Shapes, priors
+from palma_core.fitting.problem import POSTERIOR_FLOOR, Problem
+from palma_core.fitting.projection import Projection
+
+_GRID_POINTS = 256
+_BATCH = 8
+_STEPS = 40
+_DAMPING = Damping(0.01, 0.25, 8)
+_SETTLED = 0.02  # in χ²
+_HOPELESS = 25.0  # χ² behind the leader, at a pace that cannot make it up
+_KEPT = 4  # hypotheses that are drawn from
+_DRAWS = 16
+_ASTRAY = 30.0  # χ² by which a draw may miss the valley before it counts for little
+
+
+@dataclass(frozen=True)
+class Posterior:
+    grid: Floats  # ln D
+    draws: Floats  # (decays, draws, grid)
+    weights: Floats  # (decays, draws), summing to 1
+    parameters: Floats  # (decays,) how many the data determine
+
+    @property
+    def estimate(self) -> Floats:
+        """The distribution with the least expected logarithm of its relative error.
+
+        Under the plain mean, a slight chance of sharp lines would plant spikes on a smooth peak.
+        """
+        size = np.einsum("ndg,ndg->nd", self.draws, self.draws) + 1e-300
+        weights = self.weights / size
+        for _ in range(3):
+            centre = np.einsum("nd,ndg->ng", weights / weights.sum(axis=1)[:, None], self.draws)
+            distance = ((self.draws - centre[:, None]) ** 2).sum(axis=2) + 1e-300
+            typical = 1 / (self.weights / distance).sum(axis=1, keepdims=True)
+            weights = self.weights / (distance + typical)
+        return centre
+
+    def quantiles(self, values: Floats, levels: tuple[float, ...]) -> Floats:
+        """Of `values`, (decays, draws, ...), over the draws."""
+        order = np.argsort(np.moveaxis(values, 1, -1), axis=-1)
+        decay = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+        below = self.weights[decay, order].cumsum(axis=-1)
+        # np.quantile can weight too, but loops in Python over every grid point.
+        ranks = np.stack([(below < level).sum(axis=-1) for level in levels], axis=-1)
+        picked = np.take_along_axis(
+            np.moveaxis(values, 1, -1), np.take_along_axis(order, ranks, -1), -1
+        )
+        return np.moveaxis(picked, -1, 0)
+
+
+def posteriors(problem: Problem) -> Iterator[tuple[Integers, Posterior]]:
+    """The posterior of each batch of decays, with their positions in `problem`."""
+    grid = np.geomspace(problem.diffusion.min(), problem.diffusion.max(), _GRID_POINTS)
+    if len(grid) != len(problem.diffusion) or not np.allclose(grid, problem.diffusion, 1e-9, 0):
+        problem = replace(problem, diffusion=grid)
+    rough = entropic_estimate(problem)
+    noise = problem.noise.clip(min=POSTERIOR_FLOOR)
+    for projection in problem.projections:
+        for first in range(0, len(projection), _BATCH):
+            batch = projection.take(np.arange(first, min(first + _BATCH, len(projection))))
+            members = batch.members
+            first_estimates = np.nan_to_num(rough[members]), problem.best_fit[0][members]
+            yield members, _posterior(batch, noise[members], np.log(grid), *first_estimates)
+
+
+@dataclass(frozen=True)
+class _Misfit:
+    """Residuals in units of the noise, for one hypothesis about one decay on each line."""
+
+    shapes: Shapes
+    batch: Projection
+    noise: Floats
+
+    def take(self, chosen: Integers) -> "_Misfit":
+        return _Misfit(self.shapes.take(chosen), self.batch.take(chosen), self.noise[chosen])
+
+    def of(self, distributions: Floats) -> Floats:
+        image = self.batch.forward_stack(distributions)
+        return (image - self.batch.targets[:, None]) / self.noise[:, None, None]
+
+    def __call__(self, normal: Floats) -> Floats:
+        return self.of(self.shapes(normal[:, None]))[:, 0]
+
+    def jacobian(self, normal: Floats) -> Floats:
+        return self.shapes.jacobian(normal, self.batch.forward_stack) / self.noise[:, None, None]
+
+
+def _posterior(
+    batch: Projection, noise: Floats, grid: Floats, rough: Floats, spikes: Floats
+) -> Posterior:
+    count, kinds = len(batch), len(HYPOTHESES)
+    shapes, start, log_prior = priors(grid, rough, spikes)
+    owner = np.arange(count).repeat(kinds)
+    misfit = _Misfit(shapes, batch.take(owner), noise[owner])
+    best, cost = _optimise(misfit, start, kinds)
+
+    jacobian = np.nan_to_num(misfit.jacobian(best))
+    directions, strength, _ = np.linalg.svd(jacobian, full_matrices=False)
+    evidence = (-cost - np.log1p(strength**2).sum(axis=1)).reshape(count, kinds) / 2 + log_prior
+    evidence = np.nan_to_num(evidence, nan=-1e300)
+    leaders = np.argsort(-evidence, axis=1)[:, :_KEPT]
+    weight = np.exp(np.take_along_axis(evidence - evidence.max(axis=1)[:, None], leaders, axis=1))
+    weight /= weight.sum(axis=1, keepdims=True)
+    kept = (leaders + kinds * np.arange(count)[:, None]).ravel()
+
+    draws, quality = _draw(
+        misfit.take(kept), best[kept], jacobian[kept], directions[kept], strength[kept]
+    )
+    determined = (strength**2 / (1 + strength**2)).sum(axis=1)[kept].reshape(count, _KEPT)
+    return Posterior(
+        grid,
+        draws.reshape(count, -1, len(grid)),
+        (quality * weight.reshape(-1, 1)).reshape(count, -1),
+        row_dot(determined, weight),
+    )
+
+
+def _optimise(misfit: _Misfit, start: Floats, kinds: int) -> tuple[Floats, Floats]:
+    """Damped Gauss-Newton steps, each bent by a second one along the narrow curved valley."""
+    values, residual = start, misfit(start)
+    cost = row_dot(residual, residual) + row_dot(values, values)
+    descent = Descent(values, residual, cost, _DAMPING)
+
+    def propose(pending: Integers) -> Trial:
+        part, here, error = misfit.take(pending), values[pending], residual[pending]
+        jacobian = part.jacobian(here)
+        # Far from a fit, act as if the noise were larger: the prior then keeps the steps tame.
+        stiffness = 1 + descent.damping[pending] * (1 + row_dot(error, error))
+        gram = jacobian.swapaxes(1, 2) @ jacobian
+        add_to_diagonal(gram, stiffness[:, None] + 1e-14 * np.einsum("nii->n", gram)[:, None])
+        gain = jacobian @ np.linalg.inv(np.nan_to_num(gram))
+        pull = here / stiffness[:, None]
+        step = np.einsum("npr,nr->np", gain, np.einsum("npr,np->nr", jacobian, pull) - error) - pull
+        expected = error + np.einsum("npr,np->nr", jacobian, step)
+        trial = here + step
+        trial = trial - np.einsum("npr,nr->np", gain, part(trial) - expected)
+        trial_error = part(trial)
+        trial_cost = row_dot(trial_error, trial_error) + row_dot(trial, trial)
+
+        promised = cost[pending] - row_dot(expected, expected) - row_dot(here + step, here + step)
+
+        def unfinished(_: Mask) -> Mask:
+            behind = cost[pending] - cost.reshape(-1, kinds).min(axis=1)[pending // kinds]
+            hopeless = (behind > _HOPELESS + 20 * promised) & (descent.steps > 4)
+            return (promised > _SETTLED) & ~hopeless
+
+        return Trial(trial, trial_error, trial_cost, unfinished)
+
+    descent.run(propose, _STEPS)
+    return values, cost
+
+
+def _draw(
+    misfit: _Misfit, best: Floats, jacobian: Floats, directions: Floats, strength: Floats
+) -> tuple[Floats, Floats]:
+    """Draws from each Laplace approximation, led back into the valley, and how far each counts."""
+    half = np.random.default_rng(0).standard_normal((_DRAWS // 2, best.shape[1]))
+    normal = np.vstack([half, -half])
+    shrink = 1 - 1 / np.sqrt(1 + strength**2)
+    offset = normal - (normal @ directions * shrink[:, None]) @ directions.swapaxes(1, 2)
+    offset[:, 0] = 0
+    expected = misfit(best)[:, None] + offset @ jacobian
+    gain = (directions / (1 + strength**2)[:, None]) @ directions.swapaxes(1, 2) @ jacobian
+    points = best[:, None] + offset
+    for _ in range(2):
+        points = points - (misfit.of(misfit.shapes(points)) - expected) @ gain.swapaxes(1, 2)
+    draws = np.nan_to_num(misfit.shapes(points))
+    astray = ((misfit.of(draws) - expected) ** 2).sum(axis=2)
+    quality = np.exp(-np.nan_to_num(astray, nan=np.inf) / _ASTRAY) + 1e-300
+    return draws, quality / quality.sum(axis=1, keepdims=True)

@@ -1,0 +1,49 @@
+"""The result of one experiment: its regions, its species and its map."""
+
+import xarray as xr
+
+from palma_core.analysis.quality import assess, instrument_flags, warn_of_artefacts
+from palma_core.analysis.regions import fit_regions
+from palma_core.analysis.species import separate_species
+from palma_core.errors import InputError
+from palma_core.pipeline.maps import invert_map
+from palma_core.pipeline.preprocessed import Preprocessed, with_attributes
+from palma_core.pipeline.reading import Input
+from palma_core.pipeline.runner import Runner
+from palma_core.results.attributes import Findings
+from palma_core.results.flags import Flag
+
+
+def experiment_result(given: Input, data: Preprocessed, runner: Runner) -> xr.Dataset:
+    if not data.spectra.columns.any() and not data.settings.regions:
+        raise InputError(
+            data.source,
+            f"shows no signal above {data.settings.preprocess.threshold:g} times the noise. "
+            "Acquire more scans, or lower `threshold` in [preprocess].",
+        )
+    summary = runner.run(summarise, given, data)
+    return summary.assign(invert_map(data, data.columns(), runner))
+
+
+def summarise(given: Input, data: Preprocessed) -> xr.Dataset:
+    """Everything but the map."""
+    general = instrument_flags(given.experiment)
+    findings, arrays = examine_regions(data, [*data.spectra.flags, *general])
+    if data.settings.analysis.species and data.spectra.columns.any():
+        arrays = arrays.merge(separate_species(data.columns(), data.spectra))
+    return with_attributes(arrays, given, data, findings.but(flags=[*general, *findings.flags]))
+
+
+def examine_regions(
+    data: Preprocessed, general: list[Flag], only: str | None = None
+) -> tuple[Findings, xr.Dataset]:
+    """The regions with the flags that they earn, and their arrays. `general` are the others."""
+    limits = data.regions()
+    decays, sign = data.integrals(limits)
+    sizing = data.sizing(limits)
+    regions, arrays = fit_regions(limits, decays, sign, data.settings, sizing)
+    shown = [n for n, name in enumerate(limits) if only in (None, name)]
+    regions = [regions[n] for n in shown]
+    faults = assess([r.name for r in regions], decays.take(shown), data.spectra.rows + 1)
+    regions = warn_of_artefacts(regions, faults, general, data.attenuation.nonuniformity)
+    return Findings(nu=sizing.nu, regions=list(regions), flags=[f.flag for f in faults]), arrays

@@ -1,0 +1,44 @@
+"""What an error means for a job: a passing fault, or a record that says why there is no result."""
+
+import logging
+from pathlib import Path
+
+from palma_core.errors import InputError, NotDiffusionError, RunningError, UnfinishedError
+from palma_core.pipeline.job import Job
+from palma_core.store.record import Record, Status
+
+log = logging.getLogger("palma")
+
+
+def status_after(job: Job, error: Exception) -> Status:
+    if isinstance(error, NotDiffusionError):
+        return "skipped"
+    waits = isinstance(error, RunningError) or (job.patient and isinstance(error, UnfinishedError))
+    return "waiting" if waits else "failed"
+
+
+def record_after(job: Job, fingerprint: str, error: Exception) -> Record:
+    if isinstance(error, PermissionError):
+        error = InputError(
+            error.filename, "may not be read by this user. Give the user read permission."
+        )
+    if not isinstance(error, InputError):
+        log.debug("Unexpected error in %s", job.source, exc_info=error)
+        problem = (
+            f"could not be processed ({type(error).__name__}: {error}). Check that its files are "
+            "intact; if so, please report this."
+        )
+        error = InputError(job.source, problem)
+    return job.record(status_after(job, error), fingerprint, str(error))
+
+
+def is_passing(error: Exception, job: Job) -> bool:
+    if isinstance(error, PermissionError) and error.filename:
+        return not Path(error.filename).is_relative_to(job.source)
+    from_network = type(error).__module__.partition(".")[0] in (
+        "httpx",
+        "httpcore",
+        "prefect",
+        "distributed",
+    )
+    return isinstance(error, OSError | MemoryError) or from_network

@@ -1,0 +1,164 @@
+"""The preprocessing step, and the parts of a result that follow from it alone."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+import palma_core
+from palma_core.analysis.decays import Decays, grid_for, integrate
+from palma_core.analysis.molar_mass import Sizing
+from palma_core.arrays import Floats
+from palma_core.fitting.kernel import Attenuation
+from palma_core.pipeline.reading import Input
+from palma_core.preprocessing.preprocess import preprocess
+from palma_core.preprocessing.regions import find_regions
+from palma_core.preprocessing.spectra import Spectra
+from palma_core.results.attributes import Findings, Provenance
+from palma_core.settings import Range, Settings
+from palma_core.store.record import now
+
+
+@dataclass(frozen=True)
+class Preprocessed:
+    """Spectra that are ready to be inverted. A stored result can be turned back into this."""
+
+    source: Path
+    settings: Settings
+    spectra: Spectra
+    attenuation: Attenuation
+    grid: Floats
+    temperature: float | None
+    time: Floats | None = None  # (rows,) s, of a series
+    member: Floats | None = None  # (rows,) which experiment of a series each row is from
+
+    def regions(self) -> dict[str, Range]:
+        return self.settings.regions or find_regions(self.spectra)
+
+    def sizing(self, regions: dict[str, Range]) -> Sizing:
+        return Sizing.of(self.source, self.settings, list(regions), self.temperature)
+
+    def integrals(self, regions: dict[str, Range]) -> tuple[Decays, Floats]:
+        return integrate(self.source, self.spectra, regions, self.attenuation, self.grid)
+
+    def columns(self) -> Decays:
+        """The decays of the columns that hold signal. Those of a negative peak are turned over."""
+        chosen = self.spectra.columns
+        values = self.spectra.values[:, chosen] * np.where(
+            self.spectra.overview[chosen] < 0, -1.0, 1.0
+        )
+        return Decays(self.attenuation, self.grid, values, self.spectra.noise_of())
+
+    def frame(self, start: int, stop: int) -> Self:
+        """The rows `start` to `stop` of a series, as an experiment of their own."""
+        spectra, rows = self.spectra, slice(start, stop)
+        row_noise = None if spectra.row_noise is None else spectra.row_noise[rows]
+        part = replace(
+            spectra, values=spectra.values[rows], rows=spectra.rows[rows], row_noise=row_noise
+        )
+        return replace(
+            self, spectra=part, attenuation=self.attenuation.take(rows), time=None, member=None
+        )
+
+    def dataset(self) -> xr.Dataset:
+        spectra = self.spectra
+        optional = {
+            "row_noise": spectra.row_noise,
+            "row_time": self.time,
+            "row_member": self.member,
+        }
+        return xr.Dataset(
+            {
+                "spectra": (("row", "ppm"), spectra.values),
+                "mean_spectrum": ("ppm", spectra.overview.astype(np.float32)),
+                "inverted": ("ppm", spectra.columns),
+                **{
+                    name: ("row", values) for name, values in optional.items() if values is not None
+                },
+            },
+            coords={
+                "ppm": spectra.ppm,
+                "diffusion": ("diffusion", self.grid, {"units": "m2/s"}),
+                "b": ("row", self.attenuation.b, {"units": "s/m2"}),
+                "row_number": ("row", spectra.rows + 1),
+            },
+        )
+
+    @classmethod
+    def from_result(cls, result: xr.Dataset) -> Self:
+        """Loads the spectra, so select the ppm or rows that are wanted first."""
+        made = Provenance.of(result)
+        settings = made.settings
+
+        def optional(name: str) -> Floats | None:
+            return result[name].values if name in result else None
+
+        spectra = Spectra(
+            ppm=result["ppm"].values,
+            values=result["spectra"].values,
+            rows=result["row_number"].values - 1,
+            noise=made.noise,
+            overview=result["mean_spectrum"].values,
+            columns=result["inverted"].values,
+            excluded=settings.preprocess.exclude,
+            row_noise=optional("row_noise"),
+        )
+        return cls(
+            Path(made.source),
+            settings,
+            spectra,
+            Attenuation(result["b"].values, made.nonuniformity),
+            result["diffusion"].values,
+            made.description.temperature,
+            optional("row_time"),
+            optional("row_member"),
+        )
+
+
+def preprocess_input(given: Input) -> Preprocessed:
+    experiment, settings = given.experiment, given.settings
+    spectra = preprocess(
+        experiment, settings.preprocess, settings.regions.values(), given.is_series
+    )
+    b = experiment.b[spectra.rows]
+
+    def of_series(values: Floats | None) -> Floats | None:
+        return values[spectra.rows] if given.is_series and values is not None else None
+
+    return Preprocessed(
+        experiment.source,
+        settings,
+        spectra,
+        Attenuation(b, experiment.nonuniformity),
+        grid_for(b, settings.inversion),
+        experiment.description.temperature,
+        of_series(experiment.elapsed),
+        of_series(experiment.member),
+    )
+
+
+def with_attributes(
+    arrays: xr.Dataset, given: Input, data: Preprocessed, findings: Findings
+) -> xr.Dataset:
+    """The whole result. The flags of reading and preprocessing join those of `findings`."""
+    experiment, spectra = given.experiment, data.spectra
+    provenance = Provenance(
+        kind="series" if given.is_series else "experiment",
+        source=str(experiment.source),
+        input_hash=given.content_hash,
+        settings=given.settings,
+        software_version=palma_core.__version__,
+        created=now(),
+        running=experiment.running,
+        description=experiment.description,
+        derivation=experiment.derivation,
+        preprocessing=spectra.steps,
+        noise=spectra.noise,
+        nonuniformity=experiment.nonuniformity,
+        column_names=spectra.names,
+    )
+    findings = findings.but(flags=[*experiment.flags, *spectra.flags, *findings.flags])
+    result = data.dataset().merge(arrays, compat="override", combine_attrs="drop_conflicts")
+    return result.assign_attrs(provenance.as_json() | findings.as_json())

@@ -1,0 +1,1 @@
+"""What a result says, as typed models. The JSON, the attributes and every table come from these."""

@@ -1,0 +1,81 @@
+"""The attributes of a stored result: how it was made, and what was found."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+
+from palma_core.results.description import Description
+from palma_core.results.flags import Flag
+from palma_core.results.model import ResultModel
+from palma_core.results.rates import Rate
+from palma_core.results.regions import AnyRegion, SeriesRegion
+from palma_core.settings import Settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Kind = Literal["experiment", "series"]
+
+
+@dataclass(frozen=True)
+class Noise:
+    level: float  # the standard deviation of one real point
+    correlation: float = 1.0  # how many neighbouring points share their noise
+    baseline: float = 0.0  # how far the baseline of the strongest row strays, beyond its noise
+
+    def of_sum(self, points: int) -> float:
+        return self.level * float(np.sqrt(points * min(self.correlation, points)))
+
+
+class AlignedGroup(ResultModel):
+    ppm: tuple[float, float]
+    remedy: str
+
+
+class Steps(ResultModel):
+    """What preprocessing did. A step that the data did not go through is None."""
+
+    line_broadening: float | None = None  # Hz
+    reference_mhz: float | None = None
+    phase0: float | None = None
+    phase1: float | None = None
+    aligned: list[AlignedGroup] | None = None
+    baseline_degree: int | None = None
+
+
+class _Attributes(ResultModel):
+    @classmethod
+    def of(cls, result: "xr.Dataset") -> Self:
+        return cls.model_validate(result.attrs)
+
+
+class Provenance(_Attributes):
+    kind: Kind
+    source: str
+    input_hash: str
+    settings: Settings
+    software_version: str
+    created: str
+    running: bool
+    description: Description
+    derivation: dict[str, str]  # how b was obtained, as labelled lines for people
+    preprocessing: Steps
+    noise: Noise | None
+    nonuniformity: tuple[float, ...]
+    column_names: tuple[str, ...]  # of a table's columns, if they are not chemical shifts
+
+
+class Findings(_Attributes):
+    nu: float
+    regions: list[AnyRegion]
+    flags: list[Flag]
+
+    @property
+    def rates(self) -> dict[str, dict[str, Rate]]:
+        """Of a series: by region, and then by quantity."""
+        return {r.name: r.rates for r in self.regions if isinstance(r, SeriesRegion)}
+
+    @property
+    def limits(self) -> dict[str, tuple[float, float]]:
+        return {region.name: region.ppm for region in self.regions}
