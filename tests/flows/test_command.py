@@ -57,7 +57,7 @@ def test_the_python_interface_is_as_designed(mixture):
 
 
 @pytest.mark.parametrize(
-    ("command", "flags"),
+    ("command", "options"),
     {
         "run": "--store --method --region --config --json --prefect",
         "kinetics": "--region --frame --joint --store --json",
@@ -124,7 +124,7 @@ def test_ordinary_spectra_in_a_tree_are_no_failure(mixture, palma, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "flags",
+    "options",
     [
         ["--method", "magic"],
         ["--region", "a=1"],
