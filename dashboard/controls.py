@@ -14,7 +14,7 @@ from palma_core.export.markup import file_stem
 from palma_core.export.summary import dispersity_notes, region_rows
 from palma_core.export.units import D_UNITS, Unit
 from palma_core.export.views import MapView
-from palma_core.results.attributes import Provenance
+from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.regions import AnyRegion
 from palma_core.store.record import Record
 from palma_core.store.results import open_result
@@ -74,7 +74,11 @@ def provenance(result: xr.Dataset) -> None:
 def downloads(record: Record, result: xr.Dataset, unit: Unit) -> None:
     """Each file is made only when it is asked for."""
     stem = file_stem(record.name)
-    tables = ("kinetics", "rates") if Provenance.of(result).kind == "series" else ("regions",)
+    tables: tuple[str, ...] = (
+        ("kinetics", "rates") if Provenance.of(result).kind == "series" else ("regions",)
+    )
+    if any(getattr(region, "components", None) for region in Findings.of(result).regions):
+        tables += ("components",)
     row = st.container(horizontal=True)
     for table in (*tables, "distributions", "decays"):
         row.download_button(

@@ -66,6 +66,6 @@ def reprocess_form(record: Record, settings: Settings) -> None:
         )
         pressed = st.form_submit_button("Make a new version", type="primary")
     if pressed:
-        options = {"lam": "auto" if lam is None else lam} if method == "palma" else {}
+        options = {"lam": "auto" if lam is None else lam} if method in ("auto", "palma") else {}
         changes = {"phase0": phase0, "phase1": phase1, "exclude_rows": parse_row_numbers(rows)}
         redo(record, settings, {"inversion": {"method": method, **options}, "preprocess": changes})

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from palma_core.inversion.invert import invert
     from palma_core.readers.read import read
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "__version__", "characterize", "invert", "read"]
 
 # Loaded on first use, so that `palma --help` need not wait for numpy and xarray.

@@ -114,12 +114,16 @@ def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
     merged = dict(base)
     for table, values in top.items():
         below = {} if table == "regions" else base.get(table, {})
-        if table == "inversion" and values.get("method", below.get("method")) != below.get(
-            "method"
-        ):
+        if table == "inversion" and not _share_options(below.get("method"), values):
             below = {key: below[key] for key in ("diffusion_range", "grid_points") if key in below}
         merged[table] = {**below, **values}
     return merged
+
+
+def _share_options(method: object, inversion: Mapping[str, Any]) -> bool:
+    """Whether the options of `method` still hold under the one that `inversion` names."""
+    both = {str(name).lower() for name in (method, inversion.get("method", method))}
+    return len(both) == 1 or both == {"auto", "palma"}
 
 
 def with_method(layer: Layer, method: object) -> Layer:

@@ -103,7 +103,7 @@ class InversionSettings(Model):
 
     model_config = ConfigDict(extra="allow")
 
-    method: Annotated[str, AnyCase] = "palma"
+    method: Annotated[str, AnyCase] = "auto"
     diffusion_range: (
         Annotated[tuple[PositiveFloat, PositiveFloat], AfterValidator(_ascending)] | None
     ) = None

@@ -117,7 +117,7 @@ def _methods(record: Record, unit: Unit) -> None:
     methods = right.multiselect(
         "Methods",
         METHODS,
-        ["palma", "smooth", "tailored", "bayes"],
+        ["auto", "palma", "smooth", "bayes"],
         key="methods",
         bind="query-params",
     )
@@ -133,7 +133,8 @@ def _methods(record: Record, unit: Unit) -> None:
     plots.show(plots.distributions(curves, f"D ({unit.label})"))
     text.table([_fit_of(method, region) for method, region in found.items()])
     text.quiet(
-        "The widths of bayes, mono, multi and species show uncertainty, not a spread of sizes."
+        "The widths of bayes, mono, multi and species, and the sharp lines of auto, show "
+        "uncertainty, not a spread of sizes."
     )
 
 

@@ -105,7 +105,8 @@ PROCESSING = READING | {
         "inversion",
         str,
         "NAME",
-        "palma, smooth, tailored, bayes, species, mono, multi, maxent, itamed, contin or train.",
+        "auto, palma, smooth, tailored, bayes, species, mono, multi, maxent, itamed, contin or "
+        "train.",
     ),
     "lam": SettingOption("inversion", str, "NUMBER", "PALMA's λ, or auto.", parse=_number_or_word),
     "nu": SettingOption("analysis", float, "NUMBER", "The exponent in D ∝ M^−ν."),

@@ -2,8 +2,10 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import typer
@@ -12,6 +14,9 @@ from palma_core.export.markup import printable
 
 if TYPE_CHECKING:
     from palma_core.store.record import Record
+
+
+WIDTH = 80
 
 
 def complain(problem: object) -> None:
@@ -28,11 +33,42 @@ def say(text: str) -> None:
 
 
 def print_table(rows: Sequence[Mapping[str, str]], header: bool = True) -> None:
-    """Plain columns: Rich's tables take seconds for a large store, and fold numbers in two."""
-    lines = [list(rows[0])] if rows and header else []
-    lines += [[" ".join(cell.split()) for cell in row.values()] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    say("\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines))
+    """Plain columns: Rich's tables take seconds for a large store, and fold numbers in two. Columns
+    that do not fit go under their row."""
+    labels = list(rows[0]) if rows else []
+    cells = [[" ".join(cell.split()) for cell in row.values()] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*[labels] * header, *cells, strict=True)]
+    kept = max(sum(end - 2 <= WIDTH for end in accumulate(width + 2 for width in widths)), 1)
+
+    def aligned(line: list[str]) -> str:
+        return "  ".join(map(str.ljust, line[:kept], widths)).rstrip()
+
+    lines = [aligned(labels)] if rows and header else []
+    for line in cells:
+        rest = [
+            (label, cell) for label, cell in zip(labels[kept:], line[kept:], strict=True) if cell
+        ]
+        if header:
+            lines += [aligned(line), *(wrapped(f"{label}: {cell}", "    ") for label, cell in rest)]
+        else:
+            lines.append(wrapped("  ".join(line[1:]), line[0].ljust(widths[0] + 2)))
+    say("\n".join(lines))
+
+
+def wrapped(text: str, lead: str = "") -> str:
+    return textwrap.fill(
+        text,
+        WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def print_regions(rows: Sequence[Mapping[str, str]]) -> None:
+    """The name of a fitted shape is left to the exports."""
+    print_table([{label: cell for label, cell in row.items() if label != "Shape"} for row in rows])
 
 
 def print_record(record: "Record", as_json: bool) -> None:
@@ -42,9 +78,13 @@ def print_record(record: "Record", as_json: bool) -> None:
         typer.echo(json.dumps(record.public()))
     elif record.status == "done":
         say(f"\n{record.source}")
-        print_table(region_rows(record.regions))
-        notes = [f"! {flag.message}" for flag in record.flags]
-        say("\n".join([*dispersity_notes(record.regions), *notes, f"Stored as {record.id}"]))
+        print_regions(region_rows(record.regions))
+        notes = [wrapped(flag.message, "! ") for flag in record.flags]
+        say(
+            "\n".join(
+                [*notes, *map(wrapped, dispersity_notes(record.regions)), f"Stored as {record.id}"]
+            )
+        )
     if record.error:
         complain(record.error)
 

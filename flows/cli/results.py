@@ -43,7 +43,9 @@ def export(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")],
     table: Annotated[
         str | None,
-        typer.Option(help="For csv: regions, kinetics, rates, distributions, decays or species."),
+        typer.Option(
+            help="For csv: regions, components, kinetics, rates, distributions, decays or species."
+        ),
     ] = None,
     store: StoreFolder = DEFAULT_STORE,
 ) -> None:

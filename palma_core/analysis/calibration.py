@@ -1,12 +1,13 @@
 """A probe's gradient scale, from a sample of known D."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from palma_core.analysis.decays import Decays
 from palma_core.analysis.plain_fit import mono_exponential
+from palma_core.analysis.solvents import light_water
 from palma_core.arrays import Floats, Integers
 from palma_core.errors import InputError
 from palma_core.fitting.least_squares import minimise
@@ -36,14 +37,14 @@ def water_diffusion(source: Path, kelvin: float | None, heavy: bool) -> float:
             f"was measured at {kelvin:g} K, but D of HDO is known here only near 298 K. "
             "Give it with --diffusion, or calibrate at 298 K.",
         )
-    light, at_298 = (1.635e-8 * (value / 215.05 - 1) ** 2.063 for value in (kelvin, 298.15))
-    return float(light * _HDO_AT_298 / at_298 if heavy else light)
+    light = light_water(kelvin)
+    return light * _HDO_AT_298 / light_water(298.15) if heavy else light
 
 
 def calibrate(source: Path, decay: Decays, true_diffusion: float, nonuniform: bool) -> Calibrated:
     """With `nonuniform`, c₂ is fitted too: the spread of the gradient over the sample."""
     problem = decay.posed()
-    mono, detected = mono_exponential(problem)
+    mono, detected = mono_exponential(replace(decay, baseline=None))
     measured = float(mono.value[0])
     error = float(mono.high[0]) / measured - 1
     if not detected[0] or error > 0.2 or not 0.25 < measured / true_diffusion < 4:

@@ -8,16 +8,19 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from palma_core.arrays import Floats, Integers
+from palma_core.arrays import Floats, Integers, Mask
 from palma_core.errors import InputError
 from palma_core.fitting.kernel import Attenuation, visible_range
 from palma_core.fitting.posing import pose
 from palma_core.fitting.problem import Problem
-from palma_core.inversion.invert import invert
+from palma_core.inversion.auto import Sketch, sketch
+from palma_core.inversion.invert import invert_posed
+from palma_core.inversion.methods import checked_options
 from palma_core.preprocessing.spectra import Spectra, within
+from palma_core.results.instrument import Instrument
 from palma_core.settings import InversionSettings, Range
 
-_FASTEST_IN_LIQUIDS = 1e-8  # m²/s
+FASTEST_IN_LIQUIDS = 1e-8  # m²/s
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Decays:
     values: Floats  # (rows, decays)
     noise: Floats | None  # (rows, 1 or decays)
     baseline: Floats | None = None  # (decays,) the area that an error of the baseline may add
+    weights: Floats | None = None  # (rows,) at most 1, for the instrument's errors
+    stray: Mask | None = None  # (rows,)
 
     def __len__(self) -> int:
         return self.values.shape[1]
@@ -42,18 +47,40 @@ class Decays:
         )
 
     def posed(self) -> Problem:
-        b, series = self.attenuation.b, self.attenuation.nonuniformity
-        return pose(b, self.values, self.grid, self.noise, series)[0]
+        return self._pose()[0]
+
+    def plain(self) -> Self:
+        """As other programs see them: without what the experiment showed of the instrument, but
+        for its stray rows."""
+        kept = None if self.stray is None else 1.0 * ~self.stray
+        return replace(self, attenuation=replace(self.attenuation, parts=()), weights=kept)
 
     def inverted(self, settings: InversionSettings) -> xr.Dataset:
-        return invert(
-            self.attenuation.b,
-            self.values,
-            settings.method,
-            self.grid,
-            self.noise,
-            nonuniformity=self.attenuation.nonuniformity,
-            **settings.options,
+        options = checked_options(settings.method, settings.options)
+        return invert_posed(*self._pose(), settings.method, options)
+
+    def chi2(self, fit: Floats) -> Floats:
+        """As `invert` reports it, for a `fit` that is (decays, rows)."""
+        problem, order, _ = self._pose()
+        misfit = problem.misfit(fit[:, order] / problem.scale[:, None], np.arange(len(problem)))
+        return np.asarray((misfit**2).sum(axis=1) / problem.rows / problem.thermal**2)
+
+    def sketched(self, position: Floats, instrument: Instrument) -> Sketch:
+        """The sharp parts, as `auto` draws them."""
+        problem, order, _ = self._pose()
+        return sketch(problem, position, instrument).rescaled(problem.scale, np.argsort(order))
+
+    def left_by(self, drawn: Sketch) -> Self:
+        """The decays that `drawn` has not finished, less their sharp parts."""
+        return replace(self, values=self.values - drawn.fit.T).take(drawn.unfinished)
+
+    def _pose(self) -> tuple[Problem, Integers, Mask]:
+        problem, order, usable = pose(self.attenuation.b, self.values, self.grid, self.noise)
+        weights = problem.weights if self.weights is None else problem.weights * self.weights[order]
+        return (
+            replace(problem, attenuation=self.attenuation.take(order), weights=weights),
+            order,
+            usable,
         )
 
 
@@ -61,7 +88,7 @@ def grid_for(b: Floats, settings: InversionSettings) -> Floats:
     """Unless the gradients were set for a gas, nothing faster than in a liquid is looked for:
     such a component would only soak up errors in the first row."""
     lowest, highest = visible_range(b)
-    automatic = lowest, min(highest, max(_FASTEST_IN_LIQUIDS, 40 / b.max()))
+    automatic = lowest, min(highest, max(FASTEST_IN_LIQUIDS, 40 / b.max()))
     return np.geomspace(*(settings.diffusion_range or automatic), settings.grid_points)
 
 

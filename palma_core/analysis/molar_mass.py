@@ -11,6 +11,7 @@ from palma_core.arrays import Floats
 from palma_core.errors import InputError
 from palma_core.fitting.statistics import Estimates, reported
 from palma_core.results.estimate import Estimate
+from palma_core.results.instrument import Probe
 from palma_core.settings import MolarMassSettings, Settings
 
 _UNIVERSAL_NU, _UNIVERSAL_OFFSET = 0.597, -7.74  # Tooley et al., ACS Polym. Au 2024
@@ -103,10 +104,16 @@ class Sizing:
 
     nu: float
     law: MassLaw | None
+    probe: Probe | None = None  # what is in doubt about it widens every width
 
     @classmethod
     def of(
-        cls, source: Path, settings: Settings, names: list[str], temperature: float | None
+        cls,
+        source: Path,
+        settings: Settings,
+        names: list[str],
+        temperature: float | None,
+        probe: Probe,
     ) -> Self:
         analysis = settings.analysis
         for name in filter(None, (analysis.reference, *(analysis.end_group or ()))):
@@ -117,9 +124,10 @@ class Sizing:
                     f"Define it with --region {name}=LO:HI.",
                 )
         law = mass_law(source, settings.molar_mass, analysis.nu, temperature)
-        return cls(law.nu if isinstance(law, PowerLaw) else analysis.nu, law)
+        return cls(law.nu if isinstance(law, PowerLaw) else analysis.nu, law, probe)
 
     def reported(self, found: Estimates, scale: Floats | float) -> dict[str, Estimate[Floats]]:
+        found = found if self.probe is None else _allowing_for(self.probe, found, self.nu)
         return reported(found, scale) | (self.law.averages(found) if self.law else {})
 
     def for_viscosity(self, factor: float) -> Self:
@@ -131,6 +139,22 @@ class Sizing:
             return table
         masses = self.law.mass(table["diffusion"].values)
         return table.assign_coords(molar_mass=("diffusion", masses, {"units": "g/mol"}))
+
+
+def _allowing_for(probe: Probe, found: Estimates, nu: float) -> Estimates:
+    """The probe adds to the variance of ln D. How each statistic follows is a log-normal's."""
+
+    def allowing(quantity: Estimate[Floats], slope: float) -> Estimate[Floats]:
+        wide = quantity.widened(abs(slope) * 2 * probe.slack)
+        shift = -slope * probe.unseen
+        return Estimate(wide.value, wide.low + min(shift, 0), wide.high + max(shift, 0))
+
+    return found._replace(
+        variance=allowing(found.variance, 1),
+        log_dispersity=allowing(found.log_dispersity, nu**-2),
+        at_mw=allowing(found.at_mw, -0.5 / nu),
+        at_mn=allowing(found.at_mn, 0.5 / nu),
+    )
 
 
 def end_group_dispersity(

@@ -1,26 +1,50 @@
 """Flags: when not to trust a result, and what to change at the spectrometer."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
-from scipy.special import stdtr
 
-from palma_core.analysis.decays import Decays
+from palma_core.analysis.decays import FASTEST_IN_LIQUIDS, Decays
+from palma_core.analysis.faults import at_edge, faster_than_exponential, without_outlier
 from palma_core.analysis.plain_fit import mono_exponential
-from palma_core.arrays import Floats, Integers, Mask
-from palma_core.fitting.entropy import entropic_estimate
-from palma_core.fitting.exponentials import fit_exponentials
-from palma_core.fitting.least_squares import minimise
-from palma_core.fitting.problem import Problem
+from palma_core.analysis.solvents import PLAUSIBLE_KELVIN
+from palma_core.arrays import Floats
+from palma_core.preprocessing.spectra import Spectra
 from palma_core.readers.experiment import Experiment
 from palma_core.results.flags import Flag, FlagCode
-from palma_core.results.regions import Region
+from palma_core.results.instrument import Instrument
+from palma_core.results.regions import UNRELIABLE_ABOVE_2, Region
+from palma_core.settings import Range
 
 _FEWEST_GRADIENTS = 8
-PLAUSIBLE_KELVIN = (173.0, 423.0)
-_UNIFORM_GRADIENT_WIDTH = 0.15  # in log10 D: the pure lines of the public Bruker sets reach this
+_SLOWEST_MEASURABLE = 1e-16  # m²/s
+_NOTABLE_ROW, _NOTABLE_OFFSET = 0.03, 0.005  # of the intensity
+# Nominal gradients make D 9 and 12 % too high in the public Oneshot sets at 298 K, and a kelvin is
+# worth 2.5 %.
+_SOLVENT_TOO_FAST = 1.15
+# A variance of ln D: a probe that adds less changes a dispersity by under 10 %.
+_NOTABLE_PROBE = 0.03
 _MESSAGES = {
+    FlagCode.IMPOSSIBLE_DIFFUSION: (
+        "No liquid has the D of {}. Unless the sample is a gas, b is wrong: check its unit, the "
+        "gradient calibration and the timings with `palma inspect`."
+    ),
+    FlagCode.DRIFT: (
+        "The lines of {} change from row to row in a way that could not be corrected, which smears "
+        "them in D. Let the temperature settle, check the lock, and lengthen the gradient recovery "
+        "delay."
+    ),
+    FlagCode.OFFSET: (
+        "The decay of {} ends on a constant, which was left out of the width but not of D. It is "
+        "the baseline's, or belongs to something too slow to be measured with these gradients."
+    ),
+    FlagCode.PROBE_UNKNOWN: (
+        "No small molecule shows how uneven the gradient is, so the dispersity of {} may be partly "
+        "the probe's. Its interval allows for that. Keep a solvent line in the spectrum, or run "
+        "`palma calibrate --nonuniform`."
+    ),
     FlagCode.LOW_SIGNAL: (
         "The signal of {} is under 20 times its noise, so D is rough and the width means little. "
         "Acquire more scans."
@@ -57,12 +81,6 @@ _MESSAGES = {
 }
 
 
-@dataclass(frozen=True)
-class Fault:
-    flag: Flag
-    regions: list[str]
-
-
 def instrument_flags(experiment: Experiment) -> list[Flag]:
     flags = []
     if (gradients := len(np.unique(experiment.b))) < _FEWEST_GRADIENTS:
@@ -90,133 +108,116 @@ def instrument_flags(experiment: Experiment) -> list[Flag]:
 
 @np.errstate(all="ignore")
 def assess(
-    names: Sequence[str], decays: Decays, row_numbers: Integers, changing: bool = False
-) -> list[Fault]:
-    """The faults of the regions' decays. In a `changing` sample, scatter is not a fault."""
-    problem = decays.posed()
-    mono, detected = mono_exponential(problem)
-    thermal = problem.noise if problem.stated_noise is None else problem.stated_noise
-    outlier, cleaned = _without_outlier(problem)
-    left = problem.attenuation(mono.value)
-    distinct = np.unique(problem.attenuation.b, return_index=True)[1]
+    limits: Mapping[str, Range],
+    decays: Decays,
+    spectra: Spectra,
+    instrument: Instrument,
+    offset: Floats | None = None,
+) -> list[Flag]:
+    """One flag for each cause. A series has no `offset`, and its scatter is no fault."""
+    problem, steady = decays.posed(), offset is not None
+    mono, detected = mono_exponential(replace(decays, baseline=None))
+    thermal = problem.thermal
+    outlier, cleaned = without_outlier(problem)
+    even = replace(problem.attenuation, parts=())
+    left = even(mono.value)
+    distinct = np.unique(even.b, return_index=True)[1]
     fitted_end = (problem.best_fit[0] @ problem.kernel[-1]).clip(min=0)
     constant = (mono.low <= 0) | (left[:, -1] > 0.97 * left[:, 0])
-    too_fast = ((left[:, distinct] > 0.05).sum(axis=1) < min(4, len(distinct) - 1)) | (
-        left[:, 0] < 0.5
-    )
+    too_fast = (left[:, distinct] > 0.05).sum(axis=1) < min(4, len(distinct) - 1)
+    too_fast |= left[:, 0] < 0.5
     decaying = detected & (~constant | too_fast)
-    faults = {
+    drifts = [
+        any(a < high and low < z for a, z in spectra.unsteady) for low, high in limits.values()
+    ]
+    shifted = np.abs(0 * thermal if offset is None else offset) > _NOTABLE_OFFSET
+
+    # A cause comes before what it could bring about, and a region is listed under its first alone.
+    causes = {
         FlagCode.LOW_SIGNAL: ~detected | (thermal > 1 / 20),
+        FlagCode.DRIFT: np.array(drifts),
+        FlagCode.CONVECTION: decaying & faster_than_exponential(replace(cleaned, attenuation=even)),
         FlagCode.NO_DECAY: detected & ~decaying,
-        FlagCode.TOO_LITTLE_ATTENUATION: decaying & (fitted_end > 0.3 + 2 * thermal / np.sqrt(2)),
-        FlagCode.TOO_MUCH_ATTENUATION: decaying & too_fast,
-        FlagCode.CONVECTION: decaying & _faster_than_exponential(cleaned),
-        FlagCode.OUTLYING_ROW: detected & (outlier >= 0) & (not changing),
         FlagCode.MISFIT: detected
         & (cleaned.noise > np.maximum(8 * thermal, 0.005))
-        & (not changing),
-        FlagCode.GRID_EDGE: decaying & _at_edge(problem),
+        & steady
+        & ~shifted,
+        FlagCode.TOO_MUCH_ATTENUATION: decaying & too_fast,
+        FlagCode.TOO_LITTLE_ATTENUATION: decaying & (fitted_end > 0.3 + np.sqrt(2) * thermal),
+        FlagCode.OUTLYING_ROW: detected & (outlier >= 0) & steady,
+        FlagCode.OFFSET: shifted,
+        FlagCode.GRID_EDGE: decaying & at_edge(problem),
     }
-    in_given_order = np.argsort(decays.attenuation.b, kind="stable")
-    rows = sorted(set(row_numbers[in_given_order[outlier[faults[FlagCode.OUTLYING_ROW]]]]))
-    found_faults = []
-    for code, affected in faults.items():
-        regions = [name for name, hit in zip(names, affected, strict=True) if hit]
-        if regions:
-            listed = ", ".join(regions[:5]) + (
-                f" and {len(regions) - 5} more" if len(regions) > 5 else ""
-            )
-            message = _MESSAGES[code].format(listed, rows=" or ".join(map(str, rows)))
-            found_faults.append(Fault(Flag(code=code, message=message), regions))
-    return found_faults
+    stacked = np.array(list(causes.values()))
+    faults = dict(zip(causes, stacked & (stacked.cumsum(axis=0) == 1), strict=True))
+    impossible = (mono.low > FASTEST_IN_LIQUIDS) | (mono.high < _SLOWEST_MEASURABLE)
+    faults[FlagCode.IMPOSSIBLE_DIFFUSION] = decaying & impossible
+
+    numbers = spectra.rows[np.argsort(decays.attenuation.b, kind="stable")] + 1
+    rows = " or ".join(map(str, sorted(set(numbers[outlier[faults[FlagCode.OUTLYING_ROW]]]))))
+    flags = {
+        code: _flag(code, list(compress(limits, affected)), rows)
+        for code, affected in faults.items()
+        if affected.any()
+    }
+    if not {FlagCode.IMPOSSIBLE_DIFFUSION, FlagCode.CONVECTION} & flags.keys():
+        flags |= _solvent_flag(instrument)
+    return list((_discounted_flag(instrument, spectra) | flags).values())
 
 
-def warn_of_artefacts(
-    regions: list[Region],
-    found_faults: list[Fault],
-    flags: list[Flag],
-    nonuniformity: Sequence[float],
-) -> list[Region]:
-    """Adds `dispersity_warning` to each region: a sentence, or None."""
-    general = [flag.code for flag in flags if flag.code in (FlagCode.DRIFT, FlagCode.TOO_FEW_ROWS)]
+def probe_flags(instrument: Instrument, broad: list[str]) -> list[Flag]:
+    """For the regions that have a `broad` part."""
+    doubtful = broad and instrument.probe.unseen > _NOTABLE_PROBE
+    return [_flag(FlagCode.PROBE_UNKNOWN, broad)] if doubtful else []
+
+
+def warn_of_artefacts(regions: list[Region], flags: list[Flag]) -> list[Region]:
+    """With each region's `dispersity_warning`: a sentence, or None."""
     warned = []
     for region in regions:
-        causes = general + [f.flag.code for f in found_faults if region.name in f.regions]
+        causes = [
+            flag.code.label
+            for flag in flags
+            if region.name in flag.regions or flag.code is FlagCode.TOO_FEW_ROWS
+        ]
         warning = None
         if causes and region.shape:
-            listed = ", ".join(code.label for code in causes)
+            listed = ", ".join(causes)
             warning = f"An artefact may have changed this dispersity. See the flags: {listed}."
+        elif len(region.components or ()) > 1:
+            warning = "This is of several components together. Each has a dispersity of its own."
         elif region.dispersity.value > 2:
-            warning = "Above 2, dispersity from diffusion is unreliable. Compare the width instead."
-        elif (
-            region.shape
-            and region.dispersity.low > 1.01
-            and not nonuniformity
-            and region.sigma_log10.value < _UNIFORM_GRADIENT_WIDTH
-        ):
-            warning = (
-                "A gradient that varies over the sample gives this much width by itself. "
-                "Calibrate the probe with `palma calibrate --nonuniform`."
-            )
+            warning = UNRELIABLE_ABOVE_2
         warned.append(region.but(dispersity_warning=warning))
     return warned
 
 
-def _without_outlier(problem: Problem) -> tuple[Integers, Problem]:
-    """The row of each decay that the others cannot explain, or −1; and the decays without it."""
-    b = np.unique(problem.attenuation.b)
-    # A component that only the first rows see would explain away an error in them.
-    slow = problem.diffusion[problem.diffusion * b[min(3, len(b) - 1)] <= 3]
-    whole = replace(problem, diffusion=slow if len(slow) >= 8 else problem.diffusion)
-    amplitudes, cost = whole.best_fit
-    residual = np.abs(whole.misfit(amplitudes @ whole.kernel.T, np.arange(len(whole))))
-    suspect = residual.argmax(axis=1)
-    weights = np.broadcast_to(problem.weights, problem.decays.shape)
-    others = np.arange(weights.shape[1]) != suspect[:, None]
-    rest = replace(whole, weights=weights * others)
-    excess = np.sqrt((cost - rest.best_fit[1]).clip(min=0))
-    freedom = rest.rows - np.count_nonzero(rest.best_fit[0], axis=1) - 1
-    chance = 2 * problem.rows * stdtr(freedom.clip(min=1), -excess / rest.noise)
-    # Where a faster component mends the whole decay, it is real.
-    unmended = problem.best_fit[1] > 0.3 * excess**2
-    found = (
-        (freedom >= 3)
-        & (chance < 1e-3)
-        & (excess > 0.01)
-        & (unmended | (suspect == 0) & (excess > 0.05))
+def _flag(code: FlagCode, regions: list[str], rows: str = "") -> Flag:
+    listed = ", ".join(regions[:5]) + f" and {len(regions) - 5} more" * (len(regions) > 5)
+    return Flag(code=code, message=_MESSAGES[code].format(listed, rows=rows), regions=regions)
+
+
+def _solvent_flag(instrument: Instrument) -> dict[FlagCode, Flag]:
+    check, code = instrument.solvent, FlagCode.SOLVENT_TOO_FAST
+    if check is None or _SOLVENT_TOO_FAST * check.literature > check.D:
+        return {}
+    message = (
+        f"The {check.name} line at {check.ppm:.2f} ppm has D = {check.D:.3g} m²/s, "
+        f"{check.D / check.literature:.2f} times that of the neat liquid at this temperature, so "
+        "every D is probably too high. The cause is convection, or a wrong gradient calibration or "
+        "temperature. Use a double stimulated echo, or run `palma calibrate`."
     )
-    return np.where(found, suspect, -1), replace(
-        problem, weights=weights * (others | ~found[:, None])
-    )
+    return {code: Flag(code=code, message=message)}
 
 
-def _faster_than_exponential(problem: Problem) -> Mask:
-    """Whether exp(−x − κx²), x = b·D, fits better with κ > 0, or the signal turns negative."""
-    mono = fit_exponentials(problem)
-
-    def residuals(values: Floats, which: Integers) -> Floats:
-        diffusion = np.exp(values[:, 1]) / problem.b_scale
-        bend = np.exp(
-            -values[:, 2:]
-            * (problem.attenuation.b / problem.b_scale * np.exp(start[which, 1:2])) ** 2
-        )
-        return problem.misfit(values[:, :1] * problem.attenuation(diffusion) * bend, which)
-
-    start = np.column_stack(
-        [mono.amplitude, np.log(mono.diffusion * problem.b_scale), np.zeros(len(problem))]
-    )
-    bent = minimise(residuals, start, (np.array([0, -20, 0]), np.array([1e6, 20, 10])))
-    noise = problem.scatter(bent.cost, 3)
-    chance = stdtr(
-        (problem.rows - 3).clip(min=1), -np.sqrt((mono.cost - bent.cost).clip(min=0)) / noise
-    )
-    lowest = np.sort(problem.decays * problem.weights, axis=1)[:, 1]
-    thermal = noise if problem.stated_noise is None else problem.stated_noise
-    return (chance < 2e-4) & (bent.values[:, 2] > 0.003) | (lowest < -np.maximum(4 * thermal, 0.01))
-
-
-def _at_edge(problem: Problem) -> Mask:
-    distribution = entropic_estimate(problem)
-    end = max(len(problem.diffusion) // 25, 1)
-    at_ends = np.maximum(distribution[:, :end].sum(axis=1), distribution[:, -end:].sum(axis=1))
-    return at_ends > 0.1 * distribution.sum(axis=1)
+def _discounted_flag(instrument: Instrument, spectra: Spectra) -> dict[FlagCode, Flag]:
+    errors = np.array(instrument.row_errors) * (np.array(instrument.row_weights) < 1)
+    if not len(rows := np.flatnonzero(errors > _NOTABLE_ROW)):
+        return {}
+    listed = ", ".join(f"row {spectra.rows[n] + 1} by {errors[n]:.0%}" for n in rows[:5])
+    message = f"The strong lines are off in {listed}, which has been discounted."
+    if len(instrument.stray_rows) < len(rows):
+        message += " D is the plain fit of all rows."
+    if not rows[0]:
+        message += " Dummy scans, or a stronger first gradient, would mend the first."
+    return {FlagCode.OUTLYING_ROW: Flag(code=FlagCode.OUTLYING_ROW, message=message)}

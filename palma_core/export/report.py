@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 import xarray as xr
 
-from palma_core.export.facts import provenance_facts
+from palma_core.export.facts import probe_phrase, provenance_facts
 from palma_core.export.figures import render
 from palma_core.export.markup import html_table, printable
 from palma_core.export.summary import dispersity_notes, region_rows
@@ -72,6 +72,11 @@ def _methods(result: xr.Dataset, made: Provenance, nu: float) -> tuple[str, list
             f"A baseline of degree {steps.baseline_degree} was fitted on points that all rows "
             "share."
         )
+    if made.instrument:
+        sentences.append(
+            f"The gradient along the sample was {probe_phrase(made.instrument.probe)}."
+        )
+        sentences += ["Rows were weighted by their errors."] * bool(made.instrument.row_weights)
     sentences.append(
         f"Decays were inverted by {method.title} [1]{f' ({options})' * bool(options)}, on "
         f"{len(grid)} logarithmic "

@@ -36,7 +36,14 @@ def tables_of(result: xr.Dataset) -> dict[str, Table]:
         ]
         tables = {"kinetics": _kinetics(result), "rates": _of_entries(rates)}
     else:
-        tables = {"regions": _of_entries([region.as_json() for region in findings.regions])}
+        entries = [region.as_json() for region in findings.regions]
+        tables = {"regions": _of_entries(entries)}
+        parts = (
+            [{"region": entry["name"], **part} for entry in entries for part in entry["components"]]
+            if all("components" in entry for entry in entries)
+            else []
+        )
+        tables |= {"components": _of_entries(parts)} if parts else {}
     tables["distributions"] = _distributions(result)
     names = result["region"].values.tolist()
     tables["decays"] = [
@@ -57,8 +64,8 @@ def tables_of(result: xr.Dataset) -> dict[str, Table]:
             ),
         ]
     tables["flags"] = [
-        ["code", "message"],
-        *([flag.code.value, flag.message] for flag in findings.flags),
+        ["code", "message", "regions"],
+        *([flag.code.value, flag.message, ", ".join(flag.regions)] for flag in findings.flags),
     ]
     tables["provenance"] = [
         ["item", "value"],
@@ -119,7 +126,7 @@ def _of_entries(entries: list[dict[str, Any]]) -> Table:
             if key == "ppm" or key.endswith("_interval"):
                 stem = key.removesuffix("_interval")
                 line[f"{stem}_low"], line[f"{stem}_high"] = value or (None, None)
-            else:
+            elif key != "components":
                 line[key] = value
         lines.append(line)
     keys = list(dict.fromkeys(key for line in lines for key in line))

@@ -18,10 +18,12 @@ _DEEPEST = 200.0  # exponents beyond this only make slow subnormal numbers
 
 @dataclass(frozen=True)
 class Attenuation:
-    """exp(−b·D), or exp(−Σ cₙ(b·D)ⁿ) in a probe whose gradient is not uniform."""
+    """exp(−b·D) in an even gradient. An uneven one is given as a series, exp(−Σ cₙ(b·D)ⁿ), or as
+    parts of the sample that each have a G² of their own, Σ share·exp(−factor·b·D)."""
 
     b: Floats
     nonuniformity: tuple[float, ...] = ()  # c₁, c₂, ...
+    parts: tuple[tuple[float, float], ...] = ()  # factor and share
 
     def __call__(self, diffusion: Floats) -> Floats:
         """The surviving fraction, with the rows as a new last axis."""
@@ -35,6 +37,9 @@ class Attenuation:
         return replace(self, b=self.b[rows])
 
     def _surviving(self, product: Floats) -> Floats:
+        if self.parts:
+            capped = np.minimum(product, _DEEPEST)
+            return np.asarray(sum(share * np.exp(-factor * capped) for factor, share in self.parts))
         exponent = _series(product, self.nonuniformity) if self.nonuniformity else product
         return np.exp(-np.minimum(exponent, _DEEPEST))
 

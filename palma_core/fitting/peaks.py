@@ -1,4 +1,4 @@
-"""The strongest peaks among a spectrum's columns, each as one decay."""
+"""Divides a spectrum's columns into peaks, and makes each peak one decay."""
 
 from dataclasses import dataclass, replace
 
@@ -7,73 +7,70 @@ import numpy as np
 from palma_core.arrays import Floats, Integers
 from palma_core.fitting.problem import Problem
 
-_MOST_PEAKS = 48
-_CORE = 0.4  # of a peak's height
-_WEAKEST = 0.01  # of the tallest
-_FULL_VOICE = 0.05  # of the tallest: weaker peaks count for less, being more often artefacts
-_MULTIPLET = 0.004  # of the spectrum's extent
+_FEW_COLUMNS = 48
+_CORE = 0.3  # of a peak's height
+_VALLEY = 0.7  # of the lower peak beside it
+_RIPPLE = 7.0  # times the noise: a shallower valley parts nothing
 
 
 @dataclass(frozen=True)
 class Peaks:
-    problem: Problem  # one decay for each peak
-    weight: Floats  # (peaks,) the lines of a multiplet share their errors, and so their say
-    nearest: Integers  # (columns,) the peak that each column is closest to
+    problem: Problem  # one decay for each peak: the sum of its core
+    position: Floats  # (peaks,) of the top
+    height: Floats  # (peaks,)
+    owner: Integers  # (columns,) the peak that each belongs to
 
 
-def find_peaks(problem: Problem, position: Floats) -> Peaks:
-    """A handful of columns are taken for peaks as they are."""
+def find_peaks(problem: Problem, position: Floats | None) -> Peaks:
+    """Columns without a `position`, and a handful with one, are each a peak of their own."""
     values = problem.decays * problem.scale[:, None]
-    height = values[:, : max(values.shape[1] // 4, 1)].mean(axis=1).clip(min=1e-300)
-    if len(problem) <= _MOST_PEAKS:
-        spans, extent = (
-            [(n, n + 1) for n in range(len(height)) if height[n] >= _WEAKEST * height.max()],
-            0.0,
-        )
-    else:
-        spans, extent = _cores(height, position), float(np.ptp(position))
-    sums = np.array([values[start:stop].sum(axis=0) for start, stop in spans])
+    early = max(values.shape[1] // 4, 1)
+    trust = problem.weights[:, :early] ** 2 + 1e-300
+    height = ((values[:, :early] * trust).sum(axis=1) / trust.sum(axis=1)).clip(min=1e-300)
+    if position is None or len(problem) <= _FEW_COLUMNS:
+        every = np.arange(len(problem))
+        return Peaks(problem, every.astype(float) if position is None else position, height, every)
+
+    noise = problem.thermal * problem.scale
+    starts = _starts(height, position, _RIPPLE * float(np.quantile(noise, 0.25)) / np.sqrt(early))
+    owner = np.searchsorted(starts, np.arange(len(height)), side="right") - 1
+    tops = np.lexsort((-height, owner))[starts]
+    core = height >= _CORE * height[tops][owner]
+    sums = np.add.reduceat(values * core[:, None], starts)
     scale = np.abs(sums).max(axis=1).clip(min=1e-300)
-    tops = np.array([start + height[start:stop].argmax() for start, stop in spans])
-    peaks = problem.take(tops)
-    noise = (
-        None
-        if peaks.stated_noise is None
-        else peaks.stated_noise * peaks.scale * np.sqrt(np.diff(spans)[:, 0]) / scale
+    # Neighbouring points share their noise in pairs or so, after zero filling.
+    count = np.add.reduceat(core.astype(float), starts)
+    stated = noise[tops] * np.sqrt(count * np.minimum(count, 2)) / scale
+    pooled = replace(
+        problem.take(tops),
+        decays=sums / scale[:, None],
+        scale=scale,
+        stated_noise=None if problem.stated_noise is None else stated,
     )
-    neighbours = (np.abs(position[tops] - position[tops, None]) <= _MULTIPLET * extent).sum(axis=1)
-    voice = np.sqrt(height[tops] / (_FULL_VOICE * height.max())).clip(max=1)
-    return Peaks(
-        replace(peaks, decays=sums / scale[:, None], scale=scale, stated_noise=noise),
-        voice / np.sqrt(neighbours),
-        np.abs(position[:, None] - position[tops]).argmin(axis=1),
-    )
+    return Peaks(pooled, position[tops], height[tops], owner)
 
 
-def _cores(height: Floats, position: Floats) -> list[tuple[int, int]]:
-    padded = np.pad(height, 1)
-    summits = np.flatnonzero(
-        (height >= padded[:-2]) & (height >= padded[2:]) & (height >= _WEAKEST * height.max())
-    )
-    apart = np.diff(position) > 2.5 * np.median(np.diff(position))
-    taken = np.zeros(len(height), dtype=bool)
-    spans: list[tuple[int, int]] = []
-    for top in summits[np.argsort(-height[summits], kind="stable")]:
-        if taken[top] or len(spans) == _MOST_PEAKS:
-            continue
-        # A core ends where it gets low, at a gap, or where another peak rises out of it.
-        ends = []
-        for step in (-1, 1):
-            end, lowest = top, height[top]
-            while (
-                0 <= (ahead := end + step) < len(height)
-                and not taken[ahead]
-                and not apart[min(end, ahead)]
-            ):
-                if not _CORE * height[top] < height[ahead] < lowest + 0.1 * height[top]:
-                    break
-                end, lowest = ahead, min(lowest, height[ahead])
-            ends.append(end)
-        taken[ends[0] : ends[1] + 1] = True
-        spans.append((ends[0], ends[1] + 1))
-    return sorted(spans)
+def _starts(height: Floats, position: Floats, ripple: float) -> Integers:
+    """The first column of each peak. Peaks end at a wide gap, or at a deep valley."""
+    steps = np.diff(position) / np.median(np.diff(position))
+    edges = np.concatenate([[0], np.flatnonzero(steps > 1.5) + 1, [len(height)]])
+    # The foot of a broad peak breaks up into islands where it sinks below the threshold.
+    lengths = np.diff(edges)
+    reach = 0.25 * np.maximum.reduce([np.roll(lengths, shift) for shift in range(-3, 4)])
+    gaps = set(edges[1:-1][steps[edges[1:-1] - 1] > np.maximum(reach[1:], 2.5)].tolist())
+
+    starts, top, valley = [0], 0, 0
+    levels = height.tolist()
+    for column, level in enumerate(levels):
+        lower = min(levels[top], level)
+        if column in gaps:
+            starts.append(column)
+            top = valley = column
+        elif levels[valley] < min(_VALLEY * lower, lower - ripple):
+            starts.append(valley)
+            top = valley = column
+        elif level > levels[top]:
+            top = valley = column
+        elif level < levels[valley]:
+            valley = column
+    return np.array(starts)

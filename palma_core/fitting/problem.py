@@ -31,6 +31,11 @@ class Problem:
     def __len__(self) -> int:
         return len(self.decays)
 
+    @property
+    def thermal(self) -> Floats:
+        """The stated noise, or where there is none, the scatter."""
+        return self.noise if self.stated_noise is None else self.stated_noise
+
     def per_decay(self, value: float | tuple[float, ...], name: str) -> Floats:
         """An option given once, or once for each column."""
         if np.size(value) not in (1, len(self)):
@@ -86,9 +91,15 @@ class Problem:
     @cached_property
     def best_fit(self) -> tuple[Floats, Floats]:
         """The unregularised non-negative fit, and the squared residual that nothing can beat."""
-        amplitudes = np.empty((len(self), len(self.diffusion)))
-        squared_residual = np.empty(len(self))
-        for batch in self.projections:
+        return self._nonnegative(self.projections, len(self.diffusion))
+
+    def fit_curves(self, curves: Floats) -> tuple[Floats, Floats]:
+        """As `best_fit`, with a few given curves, (any, rows), in place of the kernel."""
+        return self._nonnegative(project(curves.T, self.decays, self.weights), len(curves))
+
+    def _nonnegative(self, batches: list[Projection], size: int) -> tuple[Floats, Floats]:
+        amplitudes, squared_residual = np.empty((len(self), size)), np.empty(len(self))
+        for batch in batches:
             amplitudes[batch.members], squared_residual[batch.members] = fit_nonnegative(batch)
         return amplitudes, squared_residual
 

@@ -85,36 +85,39 @@ class ShapeFit:
         return from_noise.each(np.hypot, self.shape_error)
 
 
+def shape_bounds(problem: Problem) -> tuple[Floats, Floats]:
+    # Any faster, and a huge intensity could be fitted to the noise of the first row alone.
+    slowest, fastest = np.log(np.multiply(visible_range(problem.attenuation.b), problem.b_scale))
+    return np.array([1e-9, slowest - 5, 0]), np.array([1e6, fastest, WIDEST_VARIANCE])
+
+
 def fit_shape(problem: Problem, model: ShapeModel, start: Floats | None = None) -> ShapeFit:
     if start is None:
         mono = fit_exponentials(problem)
         centre = np.log(mono.diffusion * model.b_scale)
         start = np.hstack([mono.amplitude, centre, np.full_like(centre, 0.05)])
-    # Any faster, and a huge intensity could be fitted to the noise of the first row alone.
-    slowest, fastest = np.log(np.multiply(visible_range(problem.attenuation.b), model.b_scale))
-    bounds = np.array([1e-9, slowest - 5, 0]), np.array([1e6, fastest, WIDEST_VARIANCE])
 
     def residuals(values: Floats, which: Integers) -> Floats:
         return problem.misfit(model.decays(values, problem.attenuation), which)
 
-    optimum = minimise(residuals, start, bounds)
+    optimum = minimise(residuals, start, shape_bounds(problem))
     found, derivatives = model.statistics(optimum.values)
     influence, noise = derivatives @ optimum.influence, problem.scatter(optimum.cost, 3)
-    shape_error = _shape_error(problem, model, optimum, influence, noise)
+    doubt = shape_error(problem, model, optimum, influence, noise)
     return ShapeFit(
-        optimum.values, named(found), named(influence), optimum.cost, noise, named(shape_error)
+        optimum.values, named(found), named(influence), optimum.cost, noise, named(doubt)
     )
 
 
-def _shape_error(
+def shape_error(
     problem: Problem, model: ShapeModel, optimum: Optimum, influence: Floats, noise: Floats
 ) -> Floats:
     """How wrong each statistic may be because the true shape is not quite this one.
 
-    The shape is bent by the third and fourth Hermite polynomials. What the three parameters absorb
+    The shape is bent by the third and fourth Hermite polynomials. What the fit's parameters absorb
     of a bend biases the statistics; what they cannot absorb lets the data limit it.
     """
-    weights, log_diffusion = model.nodes(optimum.values)
+    weights, log_diffusion = model.nodes(optimum.values[:, :3])
     plain = statistics(weights, log_diffusion, model.nu)
     z = (log_diffusion - plain.mean[:, None]) / np.sqrt(plain.variance[:, None] + 1e-12)
     z = z.clip(-5, 5)
@@ -123,6 +126,7 @@ def _shape_error(
     )
     bends *= weights[:, None]
     seen = bends @ problem.attenuation(np.exp(log_diffusion)) * problem.weights[:, None]
+    seen = np.pad(seen, ((0, 0), (0, 0), (0, influence.shape[2] - seen.shape[2])))  # for priors
     bent = statistics(weights[:, None] + 1e-4 * bends, log_diffusion[:, None], model.nu)
     true_change = (np.stack(bent, -1) - np.stack(plain, -1)[:, None]) / 1e-4
     bias = seen @ influence.swapaxes(1, 2) - true_change

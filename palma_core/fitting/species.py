@@ -14,15 +14,17 @@ import numpy as np
 from palma_core.arrays import Floats, Integers
 from palma_core.fitting.exponentials import fit_exponentials
 from palma_core.fitting.least_squares import minimise
-from palma_core.fitting.nnls import fit_nonnegative
-from palma_core.fitting.peaks import Peaks, find_peaks
+from palma_core.fitting.peaks import find_peaks
 from palma_core.fitting.problem import Problem
-from palma_core.fitting.projection import Projection
 from palma_core.fitting.shapes import ShapeModel, fit_shape
 from palma_core.fitting.statistics import coverage_factor
 
 # Checked on the public LED mixture, and on quinine, geraniol and camphene.
 _LINE_TO_LINE = 0.018  # in ln D, and in its variance
+_MOST_PEAKS = 48
+_WEAKEST = 0.01  # of the tallest
+_FULL_VOICE = 0.05  # of the tallest: weaker peaks count for less, being more often artefacts
+_MULTIPLET = 0.004  # of the spectrum's extent
 _SPECIES_COST, _PAIR_COST, _OUTLIER_COST = 12.0, 4.0, 25.0  # in χ²
 _FINEST_DETAIL = 2e-3  # of a decay: no real line follows its model more closely
 _DISTINCT = 0.3  # in ln D
@@ -41,9 +43,30 @@ class Species:
     amplitudes: Floats  # (decays, species)
 
 
+@dataclass(frozen=True)
+class _Proposers:
+    """The strongest peaks."""
+
+    problem: Problem
+    weight: Floats  # (peaks,) the lines of a multiplet share their errors, and so their say
+    nearest: Integers  # (columns,) the peak that each column is closest to
+
+
+def _proposers(problem: Problem, position: Floats) -> _Proposers:
+    peaks = find_peaks(problem, position)
+    tallest = np.argsort(-peaks.height, kind="stable")[:_MOST_PEAKS]
+    kept = np.sort(tallest[peaks.height[tallest] >= _WEAKEST * peaks.height.max()])
+    place = peaks.position[kept]
+    extent = float(np.ptp(position)) * (len(peaks.problem) < len(problem))
+    neighbours = (np.abs(place - place[:, None]) <= _MULTIPLET * extent).sum(axis=1)
+    voice = np.sqrt(peaks.height[kept] / (_FULL_VOICE * peaks.height.max())).clip(max=1)
+    nearest = np.abs(position[:, None] - place).argmin(axis=1)
+    return _Proposers(peaks.problem.take(kept), voice / np.sqrt(neighbours), nearest)
+
+
 def find_species(problem: Problem, position: Floats) -> Species:
     """`position` places the decays along the spectrum, in rising order."""
-    peaks = find_peaks(problem, position)
+    peaks = _proposers(problem, position)
     model = ShapeModel("log-normal", 1.0, problem.b_scale)
     own = fit_shape(peaks.problem, model).parameters
     gain = _row_gain(peaks, model.decays(own, problem.attenuation))
@@ -83,11 +106,11 @@ def find_species(problem: Problem, position: Floats) -> Species:
     )
 
 
-def _row_gain(peaks: Peaks, fitted: Floats) -> Floats:
+def _row_gain(peaks: _Proposers, fitted: Floats) -> Floats:
     """An error that all peaks share in a row, such as a first row without dummy scans."""
     if len(fitted) < 3:
         return np.ones(fitted.shape[1])
-    weight = (peaks.weight / peaks.problem.noise**2)[:, None]
+    weight = (peaks.weight / peaks.problem.noise**2)[:, None] * (peaks.problem.weights > 0)
     gain = ((weight * fitted * peaks.problem.decays).sum(axis=0) + 1e4) / (
         (weight * fitted**2).sum(axis=0) + 1e4
     )
@@ -152,20 +175,25 @@ def _select(single: Floats, pair: Floats, weight: Floats, price: Floats) -> list
 
 
 def _pooled(
-    peaks: Peaks, steady: Problem, members: Integers, model: ShapeModel
+    peaks: _Proposers, steady: Problem, members: Integers, model: ShapeModel
 ) -> tuple[float, float, Floats]:
     """D of the sum of a species' own peaks, how well it is known, and the decay's shape."""
     raw = peaks.problem.take(members)
     share = raw.scale / raw.scale.sum()
-    first = raw.take(np.array([0]))
-    pooled = replace(first, decays=(share @ raw.decays)[None], stated_noise=None)
+    seen = np.broadcast_to(raw.weights > 0, raw.decays.shape)
+    first = raw.take(np.array([seen.sum(axis=1).argmax()]))
+
+    def mean(decays: Floats) -> Floats:
+        return (share @ (decays * seen) / (share @ seen).clip(min=1e-300))[None]
+
+    pooled = replace(first, decays=mean(raw.decays), stated_noise=None)
     fit = fit_exponentials(pooled)
     reach = float(fit.relative_error[0, 0] * coverage_factor(pooled.rows[0] - 2))
     if len(members) > 1:
         each = np.log(fit_exponentials(raw).diffusion[:, 0])
         scatter = np.sqrt(share @ (each - share @ each) ** 2 / max(1 - share @ share, 0.1))
         reach = max(reach, float(2 * scatter * np.sqrt(share @ share)))
-    shape = fit_shape(replace(pooled, decays=(share @ steady.decays[members])[None]), model)
+    shape = fit_shape(replace(pooled, decays=mean(steady.decays[members])), model)
     return (
         float(fit.diffusion[0, 0]),
         reach,
@@ -177,14 +205,19 @@ def _hidden_pair(
     columns: Problem, curve: Floats, parameters: Floats
 ) -> list[tuple[float, float, Floats]]:
     """Two species that always overlap pass for one broad one, but their mix varies by column."""
-    values = columns.decays * columns.scale[:, None] / columns.scale.max(initial=1e-300)
+    if not len(columns):
+        return []
+    trust = columns.weights.min(axis=0)
+    values = trust * columns.decays * columns.scale[:, None] / columns.scale.max()
+    curve = curve * trust
     _, size, patterns = np.linalg.svd(values, full_matrices=False)
     if len(size) < 2:
         return []
     leading = size[:4, None] * patterns[:4]
 
     def residuals(trial: Floats, _: Integers) -> Floats:
-        basis = np.linalg.qr(columns.attenuation(np.exp(trial) / columns.b_scale).swapaxes(1, 2))[0]
+        curves = trust * columns.attenuation(np.exp(trial) / columns.b_scale)
+        basis = np.linalg.qr(curves.swapaxes(1, 2))[0]
         return (leading - leading @ basis @ basis.swapaxes(1, 2)).reshape(len(trial), -1)
 
     start = parameters[1] + np.sqrt(parameters[2]) * np.array([[-1.0, 1.0]])
@@ -194,7 +227,7 @@ def _hidden_pair(
     if optimum.cost[0] > 0.2 * as_one or size[1] < 2 * noise * np.sqrt(values.shape).sum():
         return []
     diffusion = np.exp(optimum.values[0]) / columns.b_scale
-    shares = np.linalg.lstsq(columns.attenuation(diffusion).T, values.T)[0]
+    shares = np.linalg.lstsq((trust * columns.attenuation(diffusion)).T, values.T)[0]
     # Each must have columns that are mostly its own; a polymer's columns are all alike.
     strong = shares.sum(axis=0) > 0.2 * shares.sum(axis=0).max()
     purity = shares[:, strong] / shares[:, strong].sum(axis=0)
@@ -209,14 +242,11 @@ def _hidden_pair(
 
 def _amplitudes(problem: Problem, curves: Floats, home: Integers) -> Floats:
     """Each column goes whole to its peak's species, unless a mixture fits it far better."""
-    basis, triangle = np.linalg.qr(curves.T)
-    targets = problem.decays @ basis
-    outside = ((problem.decays - targets @ basis.T) ** 2).sum(axis=1)
-    mixed, cost = fit_nonnegative(
-        Projection(np.arange(len(problem)), triangle, targets, outside, None)
-    )
-    alone = (problem.decays @ curves.T).clip(min=0) / (curves**2).sum(axis=1)
-    alone_cost = (problem.decays**2).sum(axis=1)[:, None] - alone**2 * (curves**2).sum(axis=1)
+    mixed, cost = problem.fit_curves(curves)
+    trust = problem.weights**2
+    norms = (trust @ curves.T**2).clip(min=1e-300)
+    alone = ((trust * problem.decays) @ curves.T).clip(min=0) / norms
+    alone_cost = (trust * problem.decays**2).sum(axis=1)[:, None] - alone**2 * norms
     nearest = np.where(home >= 0, home, alone_cost.argmin(axis=1))
     every = np.arange(len(problem))
     tolerance = np.where(home >= 0, 16, 4) * (

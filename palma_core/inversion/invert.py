@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from palma_core.arrays import Floats
+from palma_core.arrays import Floats, Integers, Mask
 from palma_core.fitting.posing import pose
+from palma_core.fitting.problem import Problem
 from palma_core.inversion.methods import METHODS, checked_options
+from palma_core.inversion.options import Options
 
 
 def invert(
@@ -40,7 +42,14 @@ def invert(
         `converged` False and leaves the others as they are.
     """
     chosen = checked_options(method, options)
-    problem, order, usable = pose(b, y, diffusion, noise, nonuniformity)
+    result = invert_posed(*pose(b, y, diffusion, noise, nonuniformity), method, chosen)
+    return result.isel(column=0) if np.ndim(y) == 1 else result
+
+
+def invert_posed(
+    problem: Problem, order: Integers, usable: Mask, method: str, chosen: Options
+) -> xr.Dataset:
+    """As `invert`, from what `pose` returns."""
     # A failing column shows as `converged` False; warnings would only repeat that, namelessly.
     with np.errstate(all="ignore"):
         solution = METHODS[method].solve(problem, chosen)
@@ -66,7 +75,7 @@ def invert(
         **{name: in_units(values) for name, values in solution.intensities.items()},
         **{name: values.T for name, values in solution.parameters.items()},
     }
-    result = xr.Dataset(
+    return xr.Dataset(
         {
             "distribution": (("diffusion", "column"), in_units(distribution)),
             "fit": (("row", "column"), in_units(fit)[given_order]),
@@ -81,4 +90,3 @@ def invert(
         },
         attrs={"method": method},
     )
-    return result.isel(column=0) if np.ndim(y) == 1 else result

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from palma_core.fitting.problem import Problem
 from palma_core.inversion import (
+    auto,
     bayes,
     contin,
     itamed,
@@ -22,6 +23,7 @@ from palma_core.inversion import (
 )
 from palma_core.inversion.options import Options
 from palma_core.inversion.solution import Solution
+from palma_core.settings import InversionSettings
 from palma_core.validation import describe
 
 _PALMA = "Cherni, Chouzenoux and Delsuc, Analyst 142, 772 (2017)."
@@ -37,9 +39,17 @@ class Method:
     citation: str
     options: type[Options] = Options
     chunk: int = 1024  # columns that make a task of about a tenth of a second or more
+    finished_by: str | None = None  # the method that inverts what this one's sketch leaves
 
 
 METHODS = {
+    "auto": Method(
+        auto.solve,
+        "single exponentials where the data show one species, and elsewhere PALMA",
+        _PALMA,
+        palma.PalmaOptions,
+        finished_by="palma",
+    ),
     "palma": Method(palma.solve, "PALMA", _PALMA, palma.PalmaOptions),
     "smooth": Method(smooth.solve, "Bayesian averaging over log-spline shapes", _OWN, chunk=64),
     "tailored": Method(
@@ -69,6 +79,13 @@ METHODS = {
     ),
 }
 CHOSEN_PER_DECAY = ("p", "lam")  # what a method may report besides, and a result keeps
+
+
+def for_distributions(settings: InversionSettings) -> InversionSettings:
+    """The same, unless the method leaves its distributions to another."""
+    return settings.model_copy(
+        update={"method": METHODS[settings.method].finished_by or settings.method}
+    )
 
 
 def checked_options(method: str, options: Mapping[str, Any]) -> Options:

@@ -62,8 +62,9 @@ def series_flags(
             "noise, so k is only a summary. Try another --order."
         ),
     }
+    concerned = {FlagCode.TOO_FAST: fast, FlagCode.POOR_RATE_LAW: poor}
     return [
-        Flag(code=code, message=message)
+        Flag(code=code, message=message, regions=concerned.get(code, []))
         for code, message in found.items()
         if isinstance(message, str)
     ]

@@ -29,6 +29,7 @@ class Followed:
     time: Floats
     traces: dict[str, Estimate[Floats]]  # by quantity
     shape: str
+    broad: bool  # whether it mostly shows a width
     rates: dict[str, Rate]
     distribution: Floats | None  # (time, diffusion) of a joint fit; frames are inverted apart
     shift: Floats  # (time,) what was taken off ln D for the viscosity
@@ -83,7 +84,10 @@ def follow_regions(
         traces = {
             key: trace.where(present | (key == "intensity")) for key, trace in numbers.items()
         }
-        followed[name] = Followed(course.time, traces, course.shape, rates, distribution, shift)
+        broad = bool(np.mean((course.estimate.variance.low > 0) & present) > _MOSTLY_SEEN)
+        followed[name] = Followed(
+            course.time, traces, course.shape, broad, rates, distribution, shift
+        )
     return followed
 
 

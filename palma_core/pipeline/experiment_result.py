@@ -1,8 +1,9 @@
 """The result of one experiment: its regions, its species and its map."""
 
+import numpy as np
 import xarray as xr
 
-from palma_core.analysis.quality import assess, instrument_flags, warn_of_artefacts
+from palma_core.analysis.quality import assess, instrument_flags, probe_flags, warn_of_artefacts
 from palma_core.analysis.regions import fit_regions
 from palma_core.analysis.species import separate_species
 from palma_core.errors import InputError
@@ -11,7 +12,7 @@ from palma_core.pipeline.preprocessed import Preprocessed, with_attributes
 from palma_core.pipeline.reading import Input
 from palma_core.pipeline.runner import Runner
 from palma_core.results.attributes import Findings
-from palma_core.results.flags import Flag
+from palma_core.results.flags import Flag, gravest_first
 
 
 def experiment_result(given: Input, data: Preprocessed, runner: Runner) -> xr.Dataset:
@@ -22,7 +23,7 @@ def experiment_result(given: Input, data: Preprocessed, runner: Runner) -> xr.Da
             "Acquire more scans, or lower `threshold` in [preprocess].",
         )
     summary = runner.run(summarise, given, data)
-    return summary.assign(invert_map(data, data.columns(), runner))
+    return summary.assign(invert_map(data, runner))
 
 
 def summarise(given: Input, data: Preprocessed) -> xr.Dataset:
@@ -41,9 +42,14 @@ def examine_regions(
     limits = data.regions()
     decays, sign = data.integrals(limits)
     sizing = data.sizing(limits)
-    regions, arrays = fit_regions(limits, decays, sign, data.settings, sizing)
+    regions, arrays = fit_regions(limits, decays, sign, data.settings, sizing, data.instrument)
     shown = [n for n, name in enumerate(limits) if only in (None, name)]
     regions = [regions[n] for n in shown]
-    faults = assess([r.name for r in regions], decays.take(shown), data.spectra.rows + 1)
-    regions = warn_of_artefacts(regions, faults, general, data.attenuation.nonuniformity)
-    return Findings(nu=sizing.nu, regions=list(regions), flags=[f.flag for f in faults]), arrays
+    offset = np.array([region.offset for region in regions])
+    flags = assess(
+        {r.name: r.ppm for r in regions}, decays.take(shown), data.spectra, data.instrument, offset
+    )
+    regions = warn_of_artefacts(regions, [*(f for f in general if not f.regions), *flags])
+    broad = [r.name for r in regions if any(part.kind == "broad" for part in r.components or ())]
+    flags += probe_flags(data.instrument, broad)
+    return Findings(nu=sizing.nu, regions=list(regions), flags=gravest_first(flags)), arrays

@@ -38,11 +38,7 @@ def retrace(result: xr.Dataset, name: str, limits: Range, kinetics: Layer) -> xr
 def frame_map(result: xr.Dataset, start: int, stop: int) -> xr.Dataset:
     """The DOSY map of the rows `start` to `stop` of a series."""
     frame = Preprocessed.from_result(result.isel(row=slice(start, stop))).frame(0, stop - start)
-    return (
-        frame.dataset()
-        .assign(invert_map(frame, frame.columns(), DirectRunner()))
-        .assign_attrs(result.attrs)
-    )
+    return frame.dataset().assign(invert_map(frame, DirectRunner())).assign_attrs(result.attrs)
 
 
 def _reloaded(result: xr.Dataset, regions: dict[str, Range], layer: Layer) -> Preprocessed:

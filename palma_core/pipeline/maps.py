@@ -6,32 +6,65 @@ import numpy as np
 import xarray as xr
 
 from palma_core.analysis.decays import Decays
-from palma_core.inversion.methods import CHOSEN_PER_DECAY, METHODS
+from palma_core.inversion.auto import Drawn, Sketch
+from palma_core.inversion.methods import CHOSEN_PER_DECAY, METHODS, for_distributions
 from palma_core.pipeline.preprocessed import Preprocessed
 from palma_core.pipeline.runner import Runner
 from palma_core.settings import InversionSettings
 
 
-def invert_map(data: Preprocessed, columns: Decays, runner: Runner) -> dict[str, xr.Variable]:
+def invert_map(data: Preprocessed, runner: Runner) -> dict[str, xr.Variable]:
     """`distribution` on the whole ppm axis, zero without signal, and how each column fared."""
-    settings, chosen = data.settings.inversion, data.spectra.columns
-    solved = runner.map(invert_chunk, in_chunks(columns, settings), settings)
-    blanks = {"converged": np.False_, "chi2": np.float32("nan")}
-    blanks |= {name: np.float32("nan") for name in CHOSEN_PER_DECAY if solved and name in solved[0]}
+    settings, chosen, columns = data.settings.inversion, data.spectra.columns, data.columns()
+    blanks: dict[str, np.generic] = {"converged": np.False_, "chi2": np.float32("nan")}
+    if METHODS[settings.method].finished_by:
+        blanks["drawn"] = np.int8(Drawn.NOTHING)
+        solved = _sketch_and_finish(data, columns, runner) if len(columns) else {}
+    else:
+        solved = _invert_all(columns, settings, runner)
+    blanks |= {name: np.float32("nan") for name in CHOSEN_PER_DECAY if name in solved}
     variables = {
         name: xr.Variable("ppm", np.full(len(chosen), blank)) for name, blank in blanks.items()
     }
-    variables["distribution"] = xr.Variable(
-        ("diffusion", "ppm"), np.zeros((len(data.grid), len(chosen)), np.float32)
-    )
-    for name, variable in variables.items():
-        if solved:
-            variable.values[..., chosen] = np.concatenate(
-                [part[name].values for part in solved], axis=-1
-            )
-    return {
-        f"column_{name}" if name in CHOSEN_PER_DECAY else name: v for name, v in variables.items()
-    }
+    empty = np.zeros((len(data.grid), len(chosen)), np.float32)
+    variables["distribution"] = xr.Variable(("diffusion", "ppm"), empty)
+    for name, values in solved.items():
+        variables[name].values[..., chosen] = values
+    if "drawn" in variables:  # as the CF conventions name the values of a category
+        meanings = " ".join(kind.name.lower() for kind in Drawn)
+        variables["drawn"].attrs = {"flag_values": list(map(int, Drawn)), "flag_meanings": meanings}
+    per_column = (*CHOSEN_PER_DECAY, "drawn")
+    return {f"column_{name}" if name in per_column else name: v for name, v in variables.items()}
+
+
+def _invert_all(
+    columns: Decays, settings: InversionSettings, runner: Runner
+) -> dict[str, np.ndarray]:
+    solved = runner.map(invert_chunk, in_chunks(columns, settings), settings)
+    names = map(str, solved[0]) if solved else ()
+    return {name: np.concatenate([part[name].values for part in solved], axis=-1) for name in names}
+
+
+def _sketch_and_finish(
+    data: Preprocessed, columns: Decays, runner: Runner
+) -> dict[str, np.ndarray]:
+    """All columns decide together what is sharp. Only the rest is fanned out."""
+    sketch = runner.run(sketch_lines, data, columns)
+    rest = _invert_all(columns.left_by(sketch), for_distributions(data.settings.inversion), runner)
+    whole = sketch.finished(rest.pop("distribution").T) if rest else sketch.lines
+    fit = sketch.fit + (whole - sketch.lines) @ columns.attenuation(columns.grid)
+    solved = {"distribution": whole.T, "drawn": sketch.drawn, "chi2": columns.chi2(fit)}
+    for name, blank in {
+        "converged": True,
+        **{k: np.nan for k in CHOSEN_PER_DECAY if k in rest},
+    }.items():
+        solved[name] = np.full(len(columns), blank)
+        solved[name][sketch.unfinished] = rest.get(name, blank)
+    return solved
+
+
+def sketch_lines(data: Preprocessed, columns: Decays) -> Sketch:
+    return columns.sketched(data.spectra.ppm[data.spectra.columns], data.instrument)
 
 
 def in_chunks(decays: Decays, settings: InversionSettings) -> Sequence[Decays]:

@@ -1,6 +1,6 @@
 """The preprocessing step, and the parts of a result that follow from it alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
@@ -9,16 +9,22 @@ import xarray as xr
 
 import palma_core
 from palma_core.analysis.decays import Decays, grid_for, integrate
+from palma_core.analysis.instrument import as_seen, examine_instrument
 from palma_core.analysis.molar_mass import Sizing
 from palma_core.arrays import Floats
 from palma_core.fitting.kernel import Attenuation
 from palma_core.pipeline.reading import Input
+from palma_core.preprocessing.artefacts import without_artefacts
 from palma_core.preprocessing.preprocess import preprocess
 from palma_core.preprocessing.regions import find_regions
 from palma_core.preprocessing.spectra import Spectra
 from palma_core.results.attributes import Findings, Provenance
+from palma_core.results.flags import gravest_first
+from palma_core.results.instrument import Instrument, Probe, ProbeSource
 from palma_core.settings import Range, Settings
 from palma_core.store.record import now
+
+_EXAMINED_ROWS = 1024  # of a series
 
 
 @dataclass(frozen=True)
@@ -33,15 +39,19 @@ class Preprocessed:
     temperature: float | None
     time: Floats | None = None  # (rows,) s, of a series
     member: Floats | None = None  # (rows,) which experiment of a series each row is from
+    instrument: Instrument = field(default_factory=Instrument)
 
     def regions(self) -> dict[str, Range]:
         return self.settings.regions or find_regions(self.spectra)
 
     def sizing(self, regions: dict[str, Range]) -> Sizing:
-        return Sizing.of(self.source, self.settings, list(regions), self.temperature)
+        return Sizing.of(
+            self.source, self.settings, list(regions), self.temperature, self.instrument.probe
+        )
 
     def integrals(self, regions: dict[str, Range]) -> tuple[Decays, Floats]:
-        return integrate(self.source, self.spectra, regions, self.attenuation, self.grid)
+        decays, sign = integrate(self.source, self.spectra, regions, self.attenuation, self.grid)
+        return as_seen(decays, self.instrument, self.spectra.rows + 1), sign
 
     def columns(self) -> Decays:
         """The decays of the columns that hold signal. Those of a negative peak are turned over."""
@@ -49,7 +59,8 @@ class Preprocessed:
         values = self.spectra.values[:, chosen] * np.where(
             self.spectra.overview[chosen] < 0, -1.0, 1.0
         )
-        return Decays(self.attenuation, self.grid, values, self.spectra.noise_of())
+        decays = Decays(self.attenuation, self.grid, values, self.spectra.noise_of())
+        return as_seen(decays, self.instrument, self.spectra.rows + 1)
 
     def frame(self, start: int, stop: int) -> Self:
         """The rows `start` to `stop` of a series, as an experiment of their own."""
@@ -114,6 +125,8 @@ class Preprocessed:
             made.description.temperature,
             optional("row_time"),
             optional("row_member"),
+            made.instrument
+            or Instrument(probe=_given_probe(settings, made.nonuniformity) or Probe()),
         )
 
 
@@ -123,6 +136,7 @@ def preprocess_input(given: Input) -> Preprocessed:
         experiment, settings.preprocess, settings.regions.values(), given.is_series
     )
     b = experiment.b[spectra.rows]
+    spectra = spectra if given.is_series else without_artefacts(spectra, b)
 
     def of_series(values: Floats | None) -> Floats | None:
         return values[spectra.rows] if given.is_series and values is not None else None
@@ -137,6 +151,27 @@ def preprocess_input(given: Input) -> Preprocessed:
         of_series(experiment.elapsed),
         of_series(experiment.member),
     )
+
+
+def examine_input(given: Input, data: Preprocessed) -> Preprocessed:
+    """With what its own lines show of the instrument."""
+    rows = len(data.spectra.rows)
+    if given.experiment.running:  # anew only when the run has doubled, as for preprocessing
+        rows = 2 ** int(np.log2(rows))
+    part = data if data.time is None else data.frame(0, min(rows, _EXAMINED_ROWS))
+    time = None if data.time is None else data.time[: len(part.spectra.rows)]
+    probe = _given_probe(given.settings, given.experiment.nonuniformity)
+    found = examine_instrument(
+        part.spectra, part.columns(), given.experiment.description, probe, time
+    )
+    return replace(data, instrument=found)
+
+
+def _given_probe(settings: Settings, series: tuple[float, ...]) -> Probe | None:
+    if not series:
+        return None
+    source = ProbeSource.USER if settings.calibration.nonuniformity else ProbeSource.FILES
+    return Probe(source=source, c2=-(*series, 0.0)[1] / series[0] ** 2, unseen=0.0)
 
 
 def with_attributes(
@@ -157,8 +192,11 @@ def with_attributes(
         preprocessing=spectra.steps,
         noise=spectra.noise,
         nonuniformity=experiment.nonuniformity,
+        instrument=data.instrument,
         column_names=spectra.names,
     )
-    findings = findings.but(flags=[*experiment.flags, *spectra.flags, *findings.flags])
+    findings = findings.but(
+        flags=gravest_first([*experiment.flags, *spectra.flags, *findings.flags])
+    )
     result = data.dataset().merge(arrays, compat="override", combine_attrs="drop_conflicts")
     return result.assign_attrs(provenance.as_json() | findings.as_json())

@@ -1,6 +1,6 @@
 """The way from a job to a record. With Prefect or without, these are the steps and their order.
 
-    open → read → preprocess → fit and invert → publish → point the record at the result
+    open → read → preprocess → examine the instrument → fit and invert → publish → record
 
 Only opening comes before the engine, so that an ordinary spectrum costs no flow run.
 """
@@ -73,9 +73,9 @@ def _ensure_result(
 def _compute(job: Job, given: Input, store: Store, runner: Runner) -> "xr.Dataset":
     # Only now, so that a refusal or a result that exists already comes at once.
     from palma_core.pipeline.experiment_result import experiment_result
-    from palma_core.pipeline.preprocessed import preprocess_input
+    from palma_core.pipeline.preprocessed import examine_input, preprocess_input
 
-    data = runner.run(preprocess_input, given)
+    data = runner.run(examine_input, given, runner.run(preprocess_input, given))
     if not given.is_series:
         return experiment_result(given, data, runner)
     from palma_core.pipeline.series_result import series_result

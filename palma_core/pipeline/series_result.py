@@ -1,5 +1,6 @@
 """The result of a series: traces and rates of its regions, and their distributions in time."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,10 @@ import xarray as xr
 
 from palma_core.analysis.decays import Decays
 from palma_core.analysis.plain_fit import mono_exponential
-from palma_core.analysis.quality import assess, instrument_flags
+from palma_core.analysis.quality import assess, instrument_flags, probe_flags
 from palma_core.arrays import Floats
 from palma_core.errors import InputError
-from palma_core.inversion.methods import METHODS
+from palma_core.inversion.methods import METHODS, for_distributions
 from palma_core.kinetics.frames import Frames, choose_frames, frame_decays
 from palma_core.kinetics.quality import series_flags
 from palma_core.kinetics.traces import Followed, follow_regions
@@ -20,7 +21,7 @@ from palma_core.pipeline.reading import Input
 from palma_core.pipeline.runner import Runner
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.estimate import Estimate
-from palma_core.results.flags import Flag, FlagCode
+from palma_core.results.flags import Flag, FlagCode, gravest_first
 from palma_core.results.model import plain
 from palma_core.results.regions import AnyRegion, SeriesRegion
 from palma_core.settings import Range
@@ -41,7 +42,7 @@ def series_result(
     flags = [*instrument_flags(given.experiment), *findings.flags]
     flags += [_LIVE] if given.experiment.running else []
     result = with_attributes(arrays, given, data, findings.but(flags=flags))
-    return result.assign(invert_map(latest, latest.columns(), runner))
+    return result.assign(invert_map(latest, runner))
 
 
 def trace_regions(
@@ -99,13 +100,18 @@ def trace_regions(
     latest = data.frame(int(frames.start[-1]), int(frames.stop[-1]))
     last, _ = latest.integrals(regions)
     flags = series_flags(followed, b, time, frames, settings.kinetics.joint)
-    flags += [f.flag for f in assess(list(regions), last, latest.spectra.rows + 1, changing=True)]
-    diffusion, detected = mono_exponential(last.posed())
+    flags += assess(regions, last, latest.spectra, data.instrument)
+    flags += probe_flags(data.instrument, [name for name in followed if followed[name].broad])
+    diffusion, detected = mono_exponential(replace(last, baseline=None))
     entries: list[AnyRegion] = [
         _entry(name, regions[name], region, sizing.nu, diffusion.where(detected).at(n))
         for n, (name, region) in enumerate(followed.items())
     ]
-    return Findings(nu=sizing.nu, regions=entries, flags=flags), sizing.relabel(table), frames
+    return (
+        Findings(nu=sizing.nu, regions=entries, flags=gravest_first(flags)),
+        sizing.relabel(table),
+        frames,
+    )
 
 
 def _entry(
@@ -133,7 +139,7 @@ def _invert_frames(
     runner: Runner,
     earlier: xr.Dataset | None,
 ) -> list[Floats | None]:
-    settings = data.settings.inversion
+    settings = for_distributions(data.settings.inversion)  # frames share no species
     kept = _unchanged_frames(data, decays, frames, earlier) if earlier is not None else 0
     blocks = list(frames.take(slice(kept, None)).blocks(min(METHODS[settings.method].chunk, 256)))
     chunks = [frame_decays(decay, block)[0] for decay in decays.values() for block in blocks]
@@ -157,8 +163,9 @@ def _unchanged_frames(
     """How many of the first frames hold the very same numbers as in `earlier`."""
     rows, count = earlier.sizes["row"], min(earlier.sizes["time"], len(frames))
     values = np.hstack([decay.values for decay in decays.values()])[:rows]
+    made = Provenance.of(earlier)
     same = (
-        Provenance.of(earlier).settings == data.settings
+        (made.settings, made.instrument) == (data.settings, data.instrument)
         and np.array_equal(earlier["diffusion"], data.grid)
         and np.array_equal(earlier["b"], data.attenuation.b[:rows])
         and np.array_equal(earlier["frame_start"][:count], frames.start[:count])

@@ -13,10 +13,10 @@ from palma_core.preprocessing.lines import find_lines
 from palma_core.preprocessing.noise import measure_noise
 from palma_core.preprocessing.phase import find_phase, phase_factors
 from palma_core.preprocessing.spectra import within
+from palma_core.preprocessing.tails import Tails
 from palma_core.preprocessing.transform import Transform
 from palma_core.readers.experiment import Experiment, Fids
 from palma_core.results.attributes import AlignedGroup, Steps
-from palma_core.results.flags import Flag, FlagCode
 from palma_core.settings import PreprocessSettings
 
 _STRONG_ANCHOR = 100.0  # signal-to-noise ratio from which one row suffices to phase on
@@ -32,6 +32,7 @@ class Correction:
     transform: Transform
     ppm: Floats
     phase: tuple[float, float]
+    tails: Tails | None
     drift: Drift
     deconvolution: Deconvolution | None = None
 
@@ -69,11 +70,18 @@ class Correction:
             )
         spectra *= phase_factors(*phase, len(ppm))
 
-        drift = Drift()
+        tails, drift = None, Drift()
         if settings.align and len(sample) >= 4:
+            by_hand = settings.phase0 is not None or settings.operator_phase
+            tails = (
+                None
+                if changing
+                else Tails.plan(spectra, lines, transform.hz_per_point, keep_first=by_hand)
+            )
+            spectra = tails(spectra) if tails else spectra
             b = experiment.b[sample]
             drift = Drift.plan(spectra, b, wanted, noise, transform.hz_per_point, changing)
-        planned = cls(experiment, fids, transform, ppm, phase, drift)
+        planned = cls(experiment, fids, transform, ppm, phase, tails, drift)
         if settings.deconvolve is None:
             return planned
         inside = within(ppm, [settings.deconvolve])
@@ -91,7 +99,7 @@ class Correction:
     def __call__(self, rows: Integers) -> Complexes:
         spectra = self.transform(self.fids.load(rows))
         spectra *= phase_factors(*self.phase, len(self.ppm))
-        spectra = self.drift(spectra)
+        spectra = self.drift(self.tails(spectra) if self.tails else spectra)
         try:
             return self.deconvolution(spectra) if self.deconvolution else spectra
         except WeakReferenceError:
@@ -108,6 +116,7 @@ class Correction:
             reference_mhz=self.fids.reference_mhz,
             phase0=self.phase[0],
             phase1=self.phase[1],
+            tails_phased=self.tails is not None,
             aligned=[
                 AlignedGroup(
                     ppm=self.ppm[group.window][[0, -1]].tolist(), remedy=group.remedy.name.lower()
@@ -118,21 +127,14 @@ class Correction:
         )
 
     @property
-    def flags(self) -> list[Flag]:
+    def unsteady(self) -> tuple[tuple[float, float], ...]:
+        """The ppm of strong lines that change from row to row in a way that is not corrected."""
         heights = [np.abs(np.fft.fft(group.template.echo)).max() for group in self.drift.groups]
-        unsteady = [
-            float(self.ppm[group.window].mean())
+        return tuple(
+            (float(self.ppm[group.window][0]), float(self.ppm[group.window][-1]))
             for group, height in zip(self.drift.groups, heights, strict=True)
             if group.unexplained > _TOLERABLE_DRIFT and height > 0.1 * max(heights)
-        ]
-        if not unsteady:
-            return []
-        message = (
-            f"The lines near {', '.join(f'{ppm:.2f}' for ppm in sorted(unsteady))} ppm change from "
-            "row to row in a way that could not be corrected, which smears them in D. Let the "
-            "temperature settle, check the lock, and lengthen the gradient recovery delay."
         )
-        return [Flag(code=FlagCode.DRIFT, message=message)]
 
 
 def row_weights(spectra: Complexes | Floats) -> Floats:

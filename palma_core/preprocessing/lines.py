@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from palma_core.arrays import Complexes
+from palma_core.arrays import Complexes, Mask
 
 EDGE = 0.02  # of the width: the receiver's filter bends this much of each end
 _DETECTION = 6.0  # times the background
@@ -63,6 +63,14 @@ def around(lines: Iterable[FoundLine], widths: float, margin: int, size: int) ->
     """Groups of lines, each line reaching `widths` half-widths and `margin` points further."""
     reaches = ((line.centre, int(widths * line.width) + margin) for line in lines)
     return merged(((centre - reach, centre + reach + 1) for centre, reach in reaches), size)
+
+
+def covered(lines: Iterable[FoundLine], widths: float, size: int) -> Mask:
+    """The points within so many half-widths of a line."""
+    mask = np.zeros(size, dtype=bool)
+    for start, stop in around(lines, widths, 1, size):
+        mask[start:stop] = True
+    return mask
 
 
 def innermost(lines: list[FoundLine]) -> list[FoundLine]:

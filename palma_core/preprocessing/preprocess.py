@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +10,19 @@ from palma_core.arrays import Complexes, Floats, Integers, Mask
 from palma_core.errors import InputError
 from palma_core.preprocessing.baseline import Baseline, interior, signal_free, straying
 from palma_core.preprocessing.correction import Correction, referenced, row_weights
-from palma_core.preprocessing.lines import FoundLine, around, find_lines, innermost
+from palma_core.preprocessing.lines import FoundLine, covered, find_lines, innermost
 from palma_core.preprocessing.noise import measure_noise
+from palma_core.preprocessing.signs import inverted_rows
 from palma_core.preprocessing.spectra import Spectra, within
+from palma_core.preprocessing.tails import analytic, plan_for_real
+from palma_core.preprocessing.transform import Transform
 from palma_core.readers.experiment import Experiment, Fids
 from palma_core.results.attributes import Noise, Steps
+from palma_core.results.flags import Flag, FlagCode
 from palma_core.settings import PreprocessSettings
 
 _SAMPLE_ROWS = 40
+_WHOLE_SPECTRUM = 256  # columns
 _UNEVEN_NOISE = 1.35
 # Of the dispersion at the same point. Further out in a line's wing, the slightest wobble of the
 # phase outweighs the absorption.
@@ -30,19 +36,62 @@ def preprocess(
     changing: bool = False,
 ) -> Spectra:
     """`regions` are never taken for baseline. `changing` says that the sample is reacting."""
-    signal = experiment.signal
     rows = _kept_rows(experiment, settings)
     sample = _sample(experiment, rows)
+    turned = _inverted(experiment, sample, settings)
+    spectra = _preprocess(
+        _turned_over(experiment, turned), rows, sample, settings, regions, changing
+    )
+    if not len(turned):
+        return spectra
+    numbers = sorted((turned + 1).tolist())
+    message = (
+        f"Row {', '.join(map(str, numbers))} was upside down, and has been turned over. Check the "
+        "phase cycle and the lock."
+    )
+    flags = [*spectra.flags, Flag(code=FlagCode.INVERTED_ROW, message=message)]
+    return replace(spectra, steps=spectra.steps.but(inverted_rows=numbers), flags=flags)
+
+
+def _inverted(experiment: Experiment, sample: Integers, settings: PreprocessSettings) -> Integers:
+    signal = experiment.signal
+    rows = signal.load(sample)
+    spectra = Transform.of(signal, settings)(rows) if isinstance(signal, Fids) else rows  # type: ignore[arg-type]
+    return sample[inverted_rows(spectra, experiment.b[sample])]
+
+
+def _turned_over(experiment: Experiment, turned: Integers) -> Experiment:
+    signal = experiment.signal
+
+    def load(rows: Integers) -> Any:
+        return signal.load(rows) * np.where(np.isin(rows, turned), -1, 1)[:, None]
+
+    upright = replace(signal, load=load)  # type: ignore[arg-type]
+    return replace(experiment, signal=upright) if len(turned) else experiment
+
+
+def _preprocess(
+    experiment: Experiment,
+    rows: Integers,
+    sample: Integers,
+    settings: PreprocessSettings,
+    regions: Iterable[tuple[float, float]],
+    changing: bool,
+) -> Spectra:
+    signal = experiment.signal
     if isinstance(signal, Fids):
         correction = Correction.plan(experiment, signal, sample, settings, changing)
         spectra = _flatten(experiment, correction, correction.ppm, rows, sample, settings, regions)
         steps = correction.steps.model_copy(update=dict(spectra.steps.items()))
-        return replace(spectra, steps=steps, flags=correction.flags)
+        return replace(spectra, steps=steps, unsteady=correction.unsteady)
 
     sampled = signal.load(sample)
     ppm = signal.ppm if signal.names else referenced(experiment, signal.ppm, sampled[0], settings)
-    if signal.continuous:
-        return _flatten(experiment, signal.load, ppm, rows, sample, settings, regions)
+    if signal.continuous or _is_whole_spectrum(ppm, sampled[0]):
+        tails = None if changing or not settings.align else plan_for_real(sampled, ppm)
+        load = signal.load if tails is None else lambda rows: tails(analytic(signal.load(rows)))
+        spectra = _flatten(experiment, load, ppm, rows, sample, settings, regions)
+        return replace(spectra, steps=spectra.steps.but(tails_phased=tails is not None))
     overview = row_weights(sampled) @ sampled
     return Spectra(
         ppm=ppm,
@@ -54,6 +103,15 @@ def preprocess(
         excluded=settings.exclude,
         names=signal.names,
     )
+
+
+def _is_whole_spectrum(ppm: Floats, first: Floats) -> bool:
+    """Whether a table has evenly spaced columns, many of which hold nothing but baseline."""
+    if len(ppm) < _WHOLE_SPECTRUM or np.diff(ppm).max() > 1.6 * np.ptp(ppm) / len(ppm):
+        return False
+    stretches = np.array_split(np.abs(first - np.median(first)), 32)
+    quiet = [stretch.max() < 0.1 * np.ptp(first) for stretch in stretches]
+    return bool(np.mean(quiet) > 0.3 and abs(np.median(first)) < 0.2 * np.abs(first).max())
 
 
 def _kept_rows(experiment: Experiment, settings: PreprocessSettings) -> Integers:
@@ -109,7 +167,7 @@ def _flatten(
                 "Give ranges inside it that hold no signal.",
             )
     else:
-        taken = _covered(lines, 4, len(ppm)) | within(ppm, [*regions, *settings.exclude])
+        taken = covered(lines, 4, len(ppm)) | within(ppm, [*regions, *settings.exclude])
         empty = signal_free(mean.real, mean_noise, taken)
     baseline = Baseline.on(empty & settings.baseline, settings.baseline_degree)
 
@@ -126,9 +184,9 @@ def _flatten(
         roughness = 1.48 * np.median(np.abs(spectrum[empty] - np.median(spectrum[empty])))
         visible |= np.abs(spectrum) > settings.threshold * max(level, roughness)
     dispersion = np.abs(mean.imag - np.median(mean.imag))
-    visible &= (np.abs(overview) > _WING * dispersion) | _covered(lines, 1, len(ppm), overview)
+    visible &= (np.abs(overview) > _WING * dispersion) | _tops(lines, overview)
     # A dip beside a line is that line's distortion; a negative peak is deep against its neighbours.
-    visible &= (overview > 0) | (-overview > dispersion) | _covered(lines, 1, len(ppm), overview)
+    visible &= (overview > 0) | (-overview > dispersion) | _tops(lines, overview)
     return Spectra(
         ppm=ppm,
         values=values,
@@ -154,16 +212,10 @@ def _row_noise(values: Floats, empty: Mask, sample: Integers) -> Floats | None:
     return level / np.median(level[sample])
 
 
-def _covered(
-    lines: list[FoundLine], widths: float, size: int, standing_in: Floats | None = None
-) -> Mask:
-    """The points near a line; with `standing_in`, only near those that are peaks in it."""
-    if standing_in is not None:
-        lines = [line for line in lines if abs(standing_in[line.centre]) > line.height]
-    covered = np.zeros(size, dtype=bool)
-    for start, stop in around(lines, widths, 1, size):
-        covered[start:stop] = True
-    return covered
+def _tops(lines: list[FoundLine], spectrum: Floats) -> Mask:
+    """The points near those lines that are peaks in `spectrum`."""
+    standing = [line for line in lines if abs(spectrum[line.centre]) > line.height]
+    return covered(standing, 1, len(spectrum))
 
 
 def _allowed(ppm: Floats, settings: PreprocessSettings) -> Mask:

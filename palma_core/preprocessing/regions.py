@@ -9,6 +9,7 @@ _MOST_REGIONS = 30
 _WEAKEST = 0.005  # of the tallest peak, and of the largest area: satellites and dirt lie below
 _FOOT = 0.01  # of a peak's height: where its region ends
 _VALLEY = 0.1  # of the lower peak: a valley this deep parts two regions
+_PROMINENT = 0.6  # of a peak's height
 _MULTIPLET = 0.0025  # of the spectrum's width: lines this close belong together
 
 
@@ -27,7 +28,8 @@ def find_regions(spectra: Spectra) -> dict[str, tuple[float, float]]:
         sign = np.sign(spectra.overview) * np.sign(spectra.overview[top]) >= 0
         start, stop = (_foot(ppm, free * sign, top, step, gap) for step in (-1, 1))
         beside = np.abs(ppm - ppm[top]) <= gap
-        if height[top] >= height[beside].max():  # else a shoulder of a region found before
+        # Else it is a shoulder or a wing of a region that was found before.
+        if height[top] >= height[beside].max() and _stands_out(spectra, top, start, stop):
             found.append((height[top], height[start : stop + 1].sum(), start, stop))
         free[start : stop + 1] = 0
     tallest, largest = np.max([region[:2] for region in found] or [(0, 0)], axis=0)
@@ -40,6 +42,16 @@ def find_regions(spectra: Spectra) -> dict[str, tuple[float, float]]:
         name = next(name for n in range(2, 12) if (name := f"{centre:.{n}f} ppm") not in regions)
         regions[name] = (float(ppm[start] - half_step), float(ppm[stop] + half_step))
     return regions
+
+
+def _stands_out(spectra: Spectra, top: int, start: int, stop: int) -> bool:
+    """Whether the spectrum falls well below a peak on both its sides, as it does not in a wing."""
+    if spectra.noise is None:
+        return True
+    reach = max((stop - start) // 4, 2)
+    signal = spectra.overview * np.sign(spectra.overview[top])
+    sides = signal[max(start - reach, 0) : top + 1], signal[top : stop + reach + 1]
+    return all(side.min() < _PROMINENT * signal[top] for side in sides)
 
 
 def _foot(ppm: Floats, height: Floats, top: int, step: int, gap: float) -> int:

@@ -9,6 +9,8 @@ from palma_core.arrays import Floats, Integers, Mask
 from palma_core.results.attributes import Noise, Steps
 from palma_core.results.flags import Flag
 
+USUAL_MHZ = 500.0  # for the rough scale of a table's line widths
+
 
 @dataclass(frozen=True)
 class Spectra:
@@ -22,6 +24,7 @@ class Spectra:
     row_noise: Floats | None = None  # (rows,) relative to `noise`, if it differs between rows
     names: tuple[str, ...] = ()  # of a table's columns, if they are not chemical shifts
     steps: Steps = field(default_factory=Steps)  # what was done, for the provenance
+    unsteady: tuple[tuple[float, float], ...] = ()  # ppm whose drift could not be corrected
     flags: list[Flag] = field(default_factory=list)
 
     def noise_of(self, points: int = 1) -> Floats | None:

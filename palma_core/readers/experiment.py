@@ -12,7 +12,6 @@ import numpy as np
 from palma_core.arrays import Complexes, Floats, Integers
 from palma_core.results.description import Description
 from palma_core.results.flags import Flag
-from palma_core.results.model import plain
 
 _BLOCK_POINTS = 2**20  # a long series is never in memory at once
 _SERIES_ROWS = 64
@@ -82,7 +81,7 @@ class Experiment:
         facts = [
             asdict(self.description),
             axis,
-            plain(self.flags),
+            [{"code": flag.code, "message": flag.message} for flag in self.flags],
             self.b,
             self.elapsed,
             self.nonuniformity,

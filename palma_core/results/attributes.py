@@ -7,6 +7,7 @@ import numpy as np
 
 from palma_core.results.description import Description
 from palma_core.results.flags import Flag
+from palma_core.results.instrument import Instrument
 from palma_core.results.model import ResultModel
 from palma_core.results.rates import Rate
 from palma_core.results.regions import AnyRegion, SeriesRegion
@@ -40,7 +41,10 @@ class Steps(ResultModel):
     reference_mhz: float | None = None
     phase0: float | None = None
     phase1: float | None = None
+    tails_phased: bool | None = None  # row by row
     aligned: list[AlignedGroup] | None = None
+    inverted_rows: list[int] | None = None  # counted from 1, and turned over
+    artefacts: list[tuple[float, float]] | None = None  # ppm whose signal is no decay
     baseline_degree: int | None = None
 
 
@@ -63,6 +67,7 @@ class Provenance(_Attributes):
     preprocessing: Steps
     noise: Noise | None
     nonuniformity: tuple[float, ...]
+    instrument: Instrument | None = None
     column_names: tuple[str, ...]  # of a table's columns, if they are not chemical shifts
 
 

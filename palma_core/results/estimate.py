@@ -63,6 +63,13 @@ class Estimate(Generic[T]):
             self.value, self.value - np.hypot(below, reach), self.value + np.hypot(above, reach)
         )
 
+    def including(self: "Estimate[Floats]", values: Floats) -> "Estimate[Floats]":
+        """With an interval that reaches out to `values`."""
+        return Estimate(self.value, np.fmin(self.low, values), np.fmax(self.high, values))
+
+    def take(self: "Estimate[Floats]", chosen: Any) -> "Estimate[Floats]":
+        return Estimate(*(part[chosen] for part in self.parts))
+
     def where(self: "Estimate[Floats]", known: Mask) -> "Estimate[Floats]":
         return Estimate(*(np.where(known, part, np.nan) for part in self.parts))
 

@@ -1,37 +1,45 @@
 """A flag is a quality warning that is stored with a result."""
 
+from collections.abc import Iterable
 from enum import StrEnum, auto
 
 from palma_core.results.model import ResultModel
 
 
 class FlagCode(StrEnum):
-    # Of the files
-    STOPPED = auto()
+    """The gravest first."""
+
+    # D may be far off.
+    IMPOSSIBLE_DIFFUSION = auto()
+    CONVECTION = auto()
+    SOLVENT_TOO_FAST = auto()
     GRADIENT_NOT_100_PERCENT = auto()
     TIME_UNIT_ASSUMED = auto()
-    MISSING_EXPERIMENT = auto()
-    GAIN_CHANGED = auto()
-    # Of the experiment as a whole
-    TOO_FEW_ROWS = auto()
     NO_TIMES = auto()
-    IMPLAUSIBLE_TEMPERATURE = auto()
-    DRIFT = auto()
-    # Of a region's decay
-    LOW_SIGNAL = auto()
     NO_DECAY = auto()
-    TOO_LITTLE_ATTENUATION = auto()
-    TOO_MUCH_ATTENUATION = auto()
-    CONVECTION = auto()
-    OUTLYING_ROW = auto()
     MISFIT = auto()
-    GRID_EDGE = auto()
-    # Of a series
-    LIVE = auto()
-    TOO_FAST = auto()
+    DRIFT = auto()
+    LOW_SIGNAL = auto()
+    TOO_MUCH_ATTENUATION = auto()
+    # A rate may be off.
     UNSHUFFLED = auto()
-    GAP = auto()
+    TOO_FAST = auto()
     POOR_RATE_LAW = auto()
+    GAIN_CHANGED = auto()
+    # A width may be off.
+    TOO_LITTLE_ATTENUATION = auto()
+    GRID_EDGE = auto()
+    TOO_FEW_ROWS = auto()
+    OFFSET = auto()
+    PROBE_UNKNOWN = auto()
+    # Worth knowing.
+    IMPLAUSIBLE_TEMPERATURE = auto()
+    STOPPED = auto()
+    MISSING_EXPERIMENT = auto()
+    GAP = auto()
+    INVERTED_ROW = auto()
+    OUTLYING_ROW = auto()
+    LIVE = auto()
 
     @property
     def label(self) -> str:
@@ -41,6 +49,11 @@ class FlagCode(StrEnum):
 class Flag(ResultModel):
     code: FlagCode
     message: str
+    regions: list[str] = []  # none: it concerns the whole result
+
+
+def gravest_first(flags: Iterable[Flag]) -> list[Flag]:
+    return sorted(flags, key=lambda flag: list(FlagCode).index(flag.code))
 
 
 def stopped_run(acquired: int, planned: int) -> Flag:

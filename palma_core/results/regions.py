@@ -1,9 +1,29 @@
 """What is reported for a region, of an experiment and of a series."""
 
+from typing import Literal
+
 from palma_core.results.model import Measured, ResultModel
 from palma_core.results.rates import Rate
 
+UNRELIABLE_ABOVE_2 = "Above 2, dispersity from diffusion is unreliable. Compare the width instead."
 Trace = list[float | None]  # along `time`; None where the signal is lost in the noise
+
+
+class Component(ResultModel):
+    """One part of a region: a single D, or a distribution of them."""
+
+    kind: Literal["sharp", "broad"]
+    share: Measured  # of the region's intensity at b = 0
+    D: Measured
+    log10_D: Measured
+    sigma_log10: Measured
+    dispersity: Measured
+    intensity: Measured
+    Mn: Measured | None = None
+    Mw: Measured | None = None
+    M: Measured | None = None
+    shape: str  # empty if it is sharp
+    small_molecule: bool  # sharp, and too fast for a polymer
 
 
 class Region(ResultModel):
@@ -28,6 +48,8 @@ class Region(ResultModel):
     negative: bool = False
     nu: float
     dispersity_warning: str | None
+    offset: float | None = None  # a constant that was taken off, as a fraction of the intensity
+    components: list[Component] | None = None  # slowest first
 
 
 class SeriesRegion(ResultModel):

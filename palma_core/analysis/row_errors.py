@@ -1,0 +1,93 @@
+"""How far each row can be trusted, from the residuals of all strong lines."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from palma_core.arrays import Floats, Mask
+from palma_core.fitting.least_squares import finite_differences
+from palma_core.fitting.problem import Problem
+from palma_core.fitting.shapes import ShapeModel, fit_shape
+
+_FEWEST_ROWS = 8
+_MOST_LINES = 16
+_STRONG = 0.02  # noise, as a fraction of a line's first point
+_SUSPECT = 2  # rows of weakest gradient, which have to earn their trust
+_FINEST = 1e-4  # of a line's first point: smaller errors change no result
+_BY_CHANCE = 2e-4  # that a good row is discounted
+_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class RowErrors:
+    """Each array is (rows,), in order of rising b."""
+
+    weights: Floats  # 1 for an ordinary row
+    size: Floats  # as a fraction of a line's first point
+
+
+def estimate_row_errors(lines: Problem) -> RowErrors | None:
+    """None if all rows are alike. Each row is judged by how well the others predict it."""
+    rows = lines.decays.shape[1]
+    order = np.argsort(lines.thermal)[:_MOST_LINES]
+    strong = order[lines.thermal[order] < max(_STRONG, 2 * lines.thermal.min(initial=1))]
+    if rows < _FEWEST_ROWS or not len(strong):
+        return None
+    lines = lines.take(strong)
+    weights = np.where(np.arange(rows) < _SUSPECT, 0.05, 1.0)
+    for _ in range(_ROUNDS):
+        size, typical, discounted = _judge(lines, weights)
+        before, weights = weights, np.where(discounted, typical / size, 1.0)
+        if np.allclose(weights, before, rtol=0.2):
+            break
+    return RowErrors(weights, size / np.median(lines.weights, axis=0)) if discounted.any() else None
+
+
+def _judge(lines: Problem, weights: Floats) -> tuple[Floats, float, Mask]:
+    """Each row's error, that of an ordinary row, and which rows are clearly worse."""
+    residual, leverage = _residuals(replace(lines, weights=lines.weights * weights))
+    residual = residual * lines.weights
+    left_out = residual / (1 - leverage)
+    trusted = weights > 0.5 * np.median(weights)
+    standard = np.abs(residual / np.sqrt(1 - leverage))[:, trusted]
+    # Between the median and the root mean square: robust, and yet fairly efficient.
+    clipped = np.minimum(standard, 3.5 * np.median(standard, axis=1, keepdims=True))
+    own = (1.03 * np.sqrt((clipped**2).mean(axis=1))).clip(min=_FINEST)
+    if lines.stated_noise is not None:
+        own = np.maximum(own, lines.stated_noise)
+    doubt = own[:, None] ** 2 * leverage / (1 - leverage) / weights**2  # of the prediction
+
+    # A line counts for as much as it can tell. One with a fault of its own must not rule.
+    voice = 1 / (own[:, None] ** 2 + doubt)
+    voice = np.minimum(voice, 4 * np.median(voice, axis=0))
+    squares = np.minimum(left_out**2, 16 * np.median(left_out**2, axis=0))
+    surprise = (voice * squares).sum(axis=0) / (voice * (own[:, None] ** 2 + doubt)).sum(axis=0)
+    typical = float(np.sqrt(len(own) / (own**-2.0).sum()))
+    excess = (voice * (squares - doubt - own[:, None] ** 2)).sum(axis=0) / voice.sum(axis=0)
+    # The lines share part of their errors, and `own` is itself estimated.
+    freedom = np.sqrt(len(own))
+    limit = chdtri(freedom, _BY_CHANCE) / freedom * (1 + 8 / trusted.sum())
+    return np.sqrt(typical**2 + excess.clip(min=0)), typical, surprise > limit
+
+
+def _residuals(problem: Problem) -> tuple[Floats, Floats]:
+    """(lines, rows) each: the residual, and how far the fit follows that row."""
+    model = ShapeModel("log-normal", 1.0, problem.b_scale)
+    fit = fit_shape(problem, model)
+    curves = finite_differences(lambda values, _: model.decays(values, problem.attenuation))
+    slopes = curves(fit.parameters, np.arange(len(problem))) * problem.weights[:, None]
+    leverage = (np.linalg.qr(slopes.swapaxes(1, 2))[0] ** 2).sum(axis=2).clip(max=0.999)
+
+    # A mixture is no error of the rows. But what only the first rows see could be one.
+    b = np.unique(problem.attenuation.b)
+    fastest = max(3 / b[min(3, len(b) - 1)], 1.5 * np.exp(fit.statistics.mean.max()))
+    free = replace(problem, diffusion=np.geomspace(0.02 / b[-1], fastest, 96))
+    amplitudes, least = free.best_fit
+    mixed = fit.cost > 2.5 * least + 10 * free.noise**2
+    fitted = np.where(
+        mixed[:, None],
+        amplitudes @ free.kernel.T,
+        model.decays(fit.parameters, problem.attenuation),
+    )
+    return problem.decays - fitted, leverage

@@ -1,0 +1,72 @@
+"""What is known of common solvents: how fast a small molecule is in them, and their own D."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from palma_core.results.description import Description
+
+PLAUSIBLE_KELVIN = (173.0, 423.0)
+_ROOM = 298.15
+_GAS_CONSTANT = 8.314462
+# In D₂O at room temperature, a molecule of about 1 kDa. Quinine in the public Varian set, whose
+# solvent is not stated, has 2.9e-10, and the public PMMA 1.7e-10.
+_SMALL_ABOVE, _IN_VISCOSITY = 2.5e-10, 1.1
+
+
+class Solvent(NamedTuple):
+    residual: str  # the species behind its line
+    ppm: tuple[float, float]  # where that is looked for
+    diffusion: float  # of the neat liquid at 298.15 K. A deuterated one is a little slower.
+    viscosity: float  # mPa·s
+    activation: float = 0.0  # J/mol, of D; water has a formula of its own
+
+    def diffusion_at(self, kelvin: float) -> float:
+        if self.activation:
+            warming = (1 / _ROOM - 1 / kelvin) * self.activation / _GAS_CONSTANT
+            return self.diffusion * float(np.exp(warming))
+        # The isotope effect fades on warming: HDO has 0.827 of H₂O's D at 25 °C, and 0.847 at 45.
+        isotope = self.diffusion / light_water(_ROOM)
+        fading = 1e-3 * (kelvin - _ROOM) * (isotope < 0.9)
+        return light_water(kelvin) * min(isotope + fading, 1)
+
+
+_WATER = (4.2, 5.1)
+_SOLVENTS = {
+    r"h2o(d2o)?.*|water|9\dh2o.*": Solvent("water", _WATER, 2.299e-9, 0.89),
+    r"d2o.*": Solvent("HDO", _WATER, 1.90e-9, 1.10),
+    r"cdcl3|chloroform.*": Solvent("chloroform", (7.2, 7.32), 2.43e-9, 0.54, 9e3),
+    r"dmso.*": Solvent("DMSO", (2.46, 2.56), 0.73e-9, 2.1, 15e3),
+    r"meod.*|cd3o[dh].*|methanol.*": Solvent("methanol", (3.26, 3.36), 2.42e-9, 0.60, 12e3),
+    r"acetoned?6?|cd3cocd3": Solvent("acetone", (2.0, 2.1), 4.57e-9, 0.33, 8e3),
+    r"cd3cn.*|acetonitrile.*": Solvent("acetonitrile", (1.89, 1.99), 4.37e-9, 0.36, 8e3),
+    r"c6d6|benzene.*": Solvent("benzene", (7.11, 7.21), 2.21e-9, 0.64, 12e3),
+    r"tol(uene)?(d8)?": Solvent("toluene", (2.04, 2.14), 2.27e-9, 0.58, 11e3),
+    r"cd2cl2": Solvent("dichloromethane", (5.27, 5.37), 3.5e-9, 0.42, 8e3),
+    r"thf.*": Solvent("THF", (3.53, 3.63), 2.9e-9, 0.50, 9e3),
+}
+
+
+def light_water(kelvin: float) -> float:
+    """Holz, Heil and Sacco, Phys. Chem. Chem. Phys. 2, 4740 (2000)."""
+    return float(1.635e-8 * max(kelvin / 215.05 - 1, 1e-3) ** 2.063)
+
+
+def solvent_of(description: Description) -> Solvent | None:
+    name = re.sub(r"[^a-z0-9]", "", description.solvent.lower())
+    return next((s for pattern, s in _SOLVENTS.items() if re.fullmatch(pattern, name)), None)
+
+
+def kelvin_of(description: Description) -> float | None:
+    kelvin = description.temperature
+    return kelvin if kelvin and PLAUSIBLE_KELVIN[0] <= kelvin <= PLAUSIBLE_KELVIN[1] else None
+
+
+def small_molecules_above(description: Description) -> float:
+    """The D from which a molecule is too small to be a polymer."""
+    solvent = solvent_of(description)
+    if solvent is None:
+        return _SMALL_ABOVE
+    warming = solvent.diffusion_at(max(kelvin_of(description) or _ROOM, 250)) / solvent.diffusion
+    return _SMALL_ABOVE * _IN_VISCOSITY / solvent.viscosity * warming
