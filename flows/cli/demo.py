@@ -9,10 +9,10 @@ from typing import Self
 
 import tomlkit
 
-from flows.cli.output import print_table, say
+from flows.cli.output import print_regions, print_table, say
 from palma_core.errors import InputError
 from palma_core.export.figures import render
-from palma_core.export.summary import NOTHING, QUANTITIES, region_rows
+from palma_core.export.summary import NOTHING, region_rows
 from palma_core.simulation.bruker import write_bruker
 from palma_core.simulation.scenarios import Scenario, degradation, mixture
 from palma_core.simulation.spectrometer import acquire
@@ -21,7 +21,7 @@ from palma_core.store.results import open_result
 from palma_core.store.store import Store
 
 _PATIENCE = 300.0
-_SCENARIOS = {"mixture": mixture(), "degradation": degradation()}
+_SCENARIOS = {"mixture": mixture().on_real_probe(), "degradation": degradation().on_real_probe()}
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,11 @@ class Demo:
 
     def perform(self, slowly: bool) -> None:
         say("\nAcquiring a mixture of two small molecules and a polymer …")
+        say("The probe has an uneven gradient, bad first rows and a drifting phase.")
         record = self._acquire("mixture", rows_at_once=32, pause=0)
         truths = [
             {
+                "Compound": c.name,
                 "True D": f"{10**c.first.log10_D * 1e10:.2f}",
                 "True width": f"{c.first.sigma_log10:.3f}",
             }
@@ -59,14 +61,8 @@ class Demo:
         say("\nAcquiring a 59-hour degradation, much faster than life …")
         record = self._acquire("degradation", *((32, 2.5) if slowly else (400, 1.0)))
         truths = [
-            {
-                "True k": f"{c.rate:.2e}"
-                if c.last and getattr(c.last, name) != getattr(c.first, name)
-                else NOTHING
-            }
+            {"Compound": c.name, "True k of size and width": f"{c.rate:.2e}" if c.rate else NOTHING}
             for c in _SCENARIOS["degradation"].sample
-            for name in QUANTITIES
-            if name in c.first._fields
         ]
         self._show(record, truths, "kinetics.png")
 
@@ -92,9 +88,8 @@ class Demo:
         raise InputError(target, "was not processed in time. The watcher's messages above say why.")
 
     def _show(self, record: Record, truths: list[dict[str, str]], picture: str) -> None:
-        print_table(
-            [row | truth for row, truth in zip(region_rows(record.regions), truths, strict=True)]
-        )
+        print_regions(region_rows(record.regions))
+        print_table(truths)
         assert record.result
         (self.folder / picture).write_bytes(
             render(open_result(Path(record.result)), "png", dpi=150)

@@ -45,6 +45,21 @@ def simulate(
     ] = None,
     rate: Annotated[float, typer.Option(min=0, metavar="1/S", help="Of the degradation.")] = 1.9e-5,
     seed: Annotated[int, typer.Option(min=0)] = 0,
+    uneven: Annotated[
+        float,
+        typer.Option(
+            min=0, max=0.05, metavar="C2", help="Of the gradient. Real probes have 0.005 to 0.03."
+        ),
+    ] = 0.0,
+    leak: Annotated[
+        float, typer.Option(min=0, max=1, help="The error of the weakest rows, as a fraction.")
+    ] = 0.0,
+    eddy_phase: Annotated[
+        float,
+        typer.Option(
+            min=-90, max=90, metavar="DEGREES", help="The phase's drift with the gradient."
+        ),
+    ] = 0.0,
 ) -> None:
     """Write Bruker data of a known sample, with noise, phase and baseline errors."""
     from palma_core.simulation import scenarios
@@ -62,6 +77,9 @@ def simulate(
         gradients=plan.gradients[:rows],
         points=points or plan.points,
         noise=plan.noise if noise is None else noise,
+        uneven=uneven,
+        leak=leak,
+        eddy_phase=eddy_phase,
     )
     layouts: dict[Kind, scenarios.Layout] = {Kind.SEQUENCE: "sequence", Kind.SINGLE: "single"}
     scenarios.write_scenario(

@@ -120,6 +120,7 @@ def _parts(
     for slot in np.flatnonzero(amounts[1:]).tolist():
         place = optimum.values[:, PLACES][:, slot] - np.log(one.b_scale)
         where = Estimate.around(place, float(np.linalg.norm(moves[PLACES][slot])))
+        where = where.widened(instrument.line_scatter)
         intensity = Estimate.around(
             amounts[[slot + 1]], float(np.linalg.norm(amount_moves[slot + 1]))
         )

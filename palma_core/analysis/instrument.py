@@ -12,7 +12,7 @@ from palma_core.analysis.witnesses import Witnesses, find_witnesses
 from palma_core.arrays import Floats, Integers
 from palma_core.fitting.exponentials import fit_exponentials
 from palma_core.fitting.peaks import find_peaks
-from palma_core.fitting.sharpness import group_species, sharpness
+from palma_core.fitting.sharpness import group_species, largest, sharpness
 from palma_core.fitting.splines import cubic_b_spline
 from palma_core.fitting.statistics import coverage_factor
 from palma_core.preprocessing.spectra import Spectra
@@ -22,7 +22,6 @@ from palma_core.results.instrument import Instrument, Probe, SolventCheck
 _STRAY = 0.03  # of a line's first point
 _SAME_SPECIES = 0.08  # in ln D
 _TREND_KNOTS = 6
-_MOST_SPECIES = 12
 
 
 def as_seen(decays: Decays, instrument: Instrument, row_numbers: Integers) -> Decays:
@@ -73,12 +72,9 @@ def examine_instrument(
     peaks = find_peaks(
         as_seen(columns, found, spectra.rows + 1).posed(), spectra.ppm[spectra.columns]
     )
-    species, home = group_species(sharpness(peaks.problem, found), peaks.problem.scale)
-    area = np.bincount(home + 1, peaks.problem.scale, len(species) + 1)[1:]
-    largest = tuple(species[n] for n in np.sort(np.argsort(-area)[:_MOST_SPECIES]))
-    return found.but(
-        species=largest, line_scatter=_line_scatter(seen(found).decays, found.but(species=largest))
-    )
+    species, _ = group_species(sharpness(peaks.problem, found), peaks.problem.scale)
+    found = found.but(species=largest(species))
+    return found.but(line_scatter=_line_scatter(seen(found).decays, found))
 
 
 def _with_rows(found: Instrument, lines: Decays, row_numbers: Integers) -> Instrument:

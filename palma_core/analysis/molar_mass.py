@@ -145,7 +145,7 @@ def _allowing_for(probe: Probe, found: Estimates, nu: float) -> Estimates:
     """The probe adds to the variance of ln D. How each statistic follows is a log-normal's."""
 
     def allowing(quantity: Estimate[Floats], slope: float) -> Estimate[Floats]:
-        wide = quantity.widened(abs(slope) * 2 * probe.slack)
+        wide = quantity.widened(abs(slope) * 2 * np.hypot(probe.slack, probe.error))
         shift = -slope * probe.unseen
         return Estimate(wide.value, wide.low + min(shift, 0), wide.high + max(shift, 0))
 

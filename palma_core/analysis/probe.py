@@ -7,7 +7,7 @@ A polymer's lines look the same, and are no evidence. They only show how uneven 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr
 
 from palma_core.analysis.witnesses import Witnesses
 from palma_core.arrays import Floats, Mask
@@ -19,8 +19,9 @@ from palma_core.results.instrument import LEAST_SLACK, MOST_UNEVEN, Probe, Probe
 _NARROW = 12.0  # Hz
 # Times the D of a small molecule: without a known width, and whatever the width.
 _FAST, _SURELY_FAST = 1.6, 3.0
+_MOST_C2 = 0.04  # five real mixtures had 0.005 to 0.031. More than this is the sample's own width.
 # Variances of ln D.
-_WIDEST = 0.11  # no probe is taken to add more
+_WIDEST = 0.2  # of a line that is asked
 _TELLING = 0.03  # the largest error of a line that is asked
 _OVERLAP, _ARTEFACT = 0.06, 0.03  # what these typically add, and take away
 # Of the probe's variance. Pure lines differ by 5 % in the public QGC set, and more in the LED one.
@@ -40,8 +41,8 @@ def find_probe(witnesses: Witnesses, small_above: float, trend: Floats) -> Probe
     needed = np.where(
         witnesses.width <= _NARROW, 1, np.where(np.isnan(witnesses.width), _FAST, _SURELY_FAST)
     )
-    telling = (first.error < _TELLING) & (first.variance > -_WIDEST)
-    small = telling & (first.diffusion > needed * small_above) & (first.variance < 2 * _WIDEST)
+    telling = (first.error < _TELLING) & (first.variance > -_WIDEST / 2)
+    small = telling & (first.diffusion > needed * small_above) & (first.variance < _WIDEST)
     # Without a small molecule, or with too weak a one, the narrowest line sets a limit.
     limits = (first.variance.clip(min=0) + 3 * first.error)[telling]
     unknown = Probe(unseen=float(limits.min(initial=MOST_UNEVEN)))
@@ -49,27 +50,33 @@ def find_probe(witnesses: Witnesses, small_above: float, trend: Floats) -> Probe
         return unknown
     pure = _least_curved(first, small)
     variance, error, scatter = _pooled(first, pure)
-    if variance > _WIDEST:
-        return unknown
     lines = tuple(np.sort(witnesses.ppm[pure]).round(4).tolist())
     slack = max(scatter, LEAST_SLACK)
-    if variance < max(2 * error, LEAST_SLACK):
+    if variance < max(error, LEAST_SLACK):
         unseen = max(variance, 0) + 2 * error
         return Probe(source=ProbeSource.SELF, lines=lines, slack=slack, unseen=unseen)
 
     chosen = np.flatnonzero(pure)
     power, fit = _best_power(problem.take(chosen), trend)
-    parts = factors(max(_pooled(fit, np.ones(len(chosen), bool))[0], 0), power)
+    size, doubt, _ = _pooled(fit, np.ones(len(chosen), bool))
+    if _c2(factors(max(size - doubt, 0), power)) > _MOST_C2:
+        return unknown
+    parts = factors(max(size, 0), power)
     scale = _keeping_plain_d(problem.take(chosen), decays.plain().take(chosen).posed(), parts, fit)
     return Probe(
         source=ProbeSource.SELF,
-        c2=(parts**2 @ SHARES - 1) / 2,
+        c2=_c2(parts),
         factors=(scale * parts).tolist(),
         shares=SHARES.tolist(),
         lines=lines,
-        slack=np.linalg.norm([slack, error, _UNKNOWN_SHAPE * variance]),
+        slack=slack,
+        error=np.hypot(error, _UNKNOWN_SHAPE * variance),
         unseen=0.0,
     )
+
+
+def _c2(parts: Floats) -> float:
+    return float(parts**2 @ SHARES - 1) / 2
 
 
 def _least_curved(fit: ProfileFit, asked: Mask) -> Mask:
@@ -104,6 +111,9 @@ def _pooled(fit: ProfileFit, pure: Mask) -> tuple[float, float, float]:
         mean = float(np.average(variance, weights=precision))
         squares = (variance - mean) ** 2 * len(error) / max(len(error) - 1, 1) - error**2
         scatter = float(np.sqrt(max(np.average(squares, weights=precision**2), 0)))
+    if ((variance - mean) ** 2 / error**2).sum() < chdtri(max(len(error) - 1, 1), 0.01):
+        precision, scatter = error**-2, 0.0
+        mean = float(np.average(variance, weights=precision))
     # Errors that rows share are shared by the lines too, and do not average out.
     shared = np.min(error * np.sqrt(fit.persistence[pure] ** 2 - 1)) / 2
     return mean, float(np.hypot(precision.sum() ** -0.5, shared)), scatter

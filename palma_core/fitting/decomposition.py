@@ -62,13 +62,15 @@ class _Search:
     def __init__(self, problem: Problem, models: list[ShapeModel], instrument: Instrument) -> None:
         self.problem, self.models = problem, models
         # A pure line's curvature varies, which leaves about a tenth of that as a residual.
-        self.slack = 0.1 * instrument.probe.slack
+        self.slack = 0.1 * np.hypot(instrument.probe.slack, min(instrument.probe.error, 0.005))
         count, fit = len(problem), fit_shape(problem, models[0])
         self.noise = np.hypot(np.minimum(problem.noise, fit.noise), self.slack)
         self.known = np.log([species.D * problem.b_scale for species in instrument.species])
         self.known_spread = np.hypot(
             [species.error for species in instrument.species], LINE_TO_LINE
         )
+        shares = np.array([species.share for species in instrument.species])
+        self.rarity = np.log(shares.max(initial=0) / shares)  # a minor species is dearer
         self.small = fit.statistics.mean > np.log(instrument.small_above)
         none = np.zeros((count, MOST_SHARP))
         values = np.hstack([fit.parameters, np.zeros((count, OFFSET - 2))])
@@ -157,8 +159,10 @@ class _Search:
         ]
         overlap = ((trust * self.problem.decays[decays]) @ curves.T)[:, subsets]
         amounts = np.linalg.solve(gram + 1e-12 * np.eye(size), overlap[..., None])[..., 0]
-        gain = np.where((amounts > 0).all(axis=2), (amounts * overlap).sum(axis=2), -1)
-        best = gain.argmax(axis=1)
+        gain = (amounts * overlap).sum(axis=2) / self.noise[decays, None] ** 2
+        # The fit lets each D move a little, which this screening does not. So rarity counts double.
+        gain -= 2 * self.rarity[subsets].sum(axis=1)
+        best = np.where((amounts > 0).all(axis=2), gain, -np.inf).argmax(axis=1)
         return subsets[best].T, amounts[np.arange(len(decays)), best].T.clip(0.01, 10)
 
     def _scores(self) -> tuple[Mixtures, Floats, Floats]:
@@ -171,6 +175,9 @@ class _Search:
         known = (mixtures.spread > 0) & ~unknown
         # Of sharp parts alone, the first unknown one only stands in for the broad part.
         parts = _KNOWN * known.sum(axis=1) + _UNKNOWN * unknown.sum(axis=1)
+        if len(self.known):
+            which = np.abs(mixtures.centre[:, :, None] - self.known).argmin(axis=2)
+            parts += (self.rarity[which].clip(max=_KNOWN) * known).sum(axis=1)
         parts -= (_UNKNOWN - _BROAD) * (~broad & unknown.any(axis=1))
         small = self.small[mixtures.decay]
         prior = _UNLIKELY * (broad == small)

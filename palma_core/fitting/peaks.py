@@ -35,7 +35,12 @@ def find_peaks(problem: Problem, position: Floats | None) -> Peaks:
     starts = _starts(height, position, _RIPPLE * float(np.quantile(noise, 0.25)) / np.sqrt(early))
     owner = np.searchsorted(starts, np.arange(len(height)), side="right") - 1
     tops = np.lexsort((-height, owner))[starts]
-    core = height >= _CORE * height[tops][owner]
+    # All of a peak that stands alone, as its top suffers when its width changes from row to row.
+    # Of one that has neighbours, what rises clear of the valleys.
+    ends = np.maximum(height[starts], height[np.append(starts[1:], len(height)) - 1])
+    core = (
+        height >= np.minimum(0.99 * ends + 10 * ends**2 / height[tops], _CORE * height[tops])[owner]
+    )
     sums = np.add.reduceat(values * core[:, None], starts)
     scale = np.abs(sums).max(axis=1).clip(min=1e-300)
     # Neighbouring points share their noise in pairs or so, after zero filling.

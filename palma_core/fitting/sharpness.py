@@ -15,6 +15,7 @@ _SIGNIFICANT = 1.3  # times the 95 % interval of a width
 # In ln D, after the probe's kernel: 0.5 to 1.5 % in the public LED, Varian and QGC mixtures.
 LINE_TO_LINE = 0.015
 _DETERMINED = 0.08  # in ln D: a line that is less certain founds no species
+_MOST_SPECIES = 12
 _SAME = 3.0  # standard deviations
 
 
@@ -30,9 +31,9 @@ class Sharpness:
 
 def sharpness(problem: Problem, instrument: Instrument) -> Sharpness:
     single, probe = fit_exponentials(problem), instrument.probe
-    # A probe that was only glimpsed may be bending the small molecules that showed it.
+    # What is in doubt about the probe may be bending the small molecules that showed it.
     glimpsed = (single.diffusion[:, 0] > instrument.small_above) & bool(probe.lines)
-    slack = np.hypot(probe.slack, probe.unseen / 2 * glimpsed)
+    slack = np.hypot(probe.slack, (probe.unseen / 2 + probe.error) * glimpsed)
     model = ShapeModel("log-normal", 1.0, problem.b_scale)
     centre = np.log(single.diffusion * problem.b_scale)
     fit = fit_shape(problem, model, np.hstack([single.amplitude, centre, 0.05 + 0 * centre]))
@@ -77,5 +78,15 @@ def group_species(lines: Sharpness, area: Floats) -> tuple[tuple[SharpSpecies, .
         # Lines share the errors of their rows, so the best of them sets the limit.
         error = np.sqrt(scatter + lines.error[members].min() ** 2)
         home[members] = len(species)
-        species.append(SharpSpecies(D=np.exp(centre), error=error))
+        species.append(
+            SharpSpecies(
+                D=np.exp(centre), error=error, share=area[members].sum() / area[belongs].sum()
+            )
+        )
     return tuple(species), home
+
+
+def largest(species: tuple[SharpSpecies, ...]) -> tuple[SharpSpecies, ...]:
+    """Those that are worth looking for under other lines."""
+    kept = np.argsort([-one.share for one in species], kind="stable")[:_MOST_SPECIES]
+    return tuple(species[index] for index in np.sort(kept))

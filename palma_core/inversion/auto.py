@@ -16,7 +16,7 @@ from palma_core.fitting.exponentials import gaussian_lines
 from palma_core.fitting.mixtures import BROAD, FREE, MOST_SHARP, PLACES
 from palma_core.fitting.peaks import Peaks, find_peaks
 from palma_core.fitting.problem import Problem
-from palma_core.fitting.sharpness import Sharpness, group_species, sharpness
+from palma_core.fitting.sharpness import Sharpness, group_species, largest, sharpness
 from palma_core.inversion import palma
 from palma_core.inversion.solution import Solution
 from palma_core.results.instrument import Instrument, ProbeSource
@@ -140,7 +140,7 @@ def _parts_of(peaks: Peaks, instrument: Instrument) -> _Parts:
     mixed = np.flatnonzero(~single & ~weak)
     if len(mixed) and len(species):
         part = problem.take(mixed)
-        seen = instrument.but(species=species)
+        seen = instrument.but(species=largest(species))
         found = decompose(part, np.zeros(len(mixed), bool), seen, 1.0, ("log-normal",))
         _put_mixtures(parts, mixed, part, found, known, errors)
     return parts

@@ -23,7 +23,7 @@ _SETTLING = (*np.geomspace(1e-3, 32e-3, 6), np.inf)  # s: the time constants tha
 # In the public Bruker sets most rows' tails are within 1° of their phase. In the public Varian sets
 # they are 5 to 20° off.
 _DRIFTING = np.radians(2)
-_FLATTER = 0.9  # of what a baseline alone leaves of the tails
+_FLATTER = 0.975  # of what a baseline alone leaves of the tails: far beyond chance for so many bins
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ class Probe(ResultModel):
     shares: tuple[float, ...] = ()
     lines: tuple[float, ...] = ()  # ppm of the lines that showed it
     slack: float = LEAST_SLACK  # the standard deviation of a pure line's variance of ln D
+    error: float = 0.0  # the standard error of the variance that the probe was found to add
     unseen: float = MOST_UNEVEN  # the variance of ln D that the probe may add besides
 
 
@@ -34,6 +35,7 @@ class SharpSpecies(ResultModel):
 
     D: float  # under the probe's kernel
     error: float  # the standard error of ln D
+    share: float  # of all clear lines' intensity
 
 
 class SolventCheck(ResultModel):

@@ -25,6 +25,11 @@ class Scenario:
     def regions(self) -> dict[str, tuple[float, float]]:
         return {compound.name: compound.region for compound in self.sample}
 
+    def on_real_probe(self) -> "Scenario":
+        """With faults of the size that the public data show."""
+        faults = replace(self.acquisition, uneven=0.02, leak=0.04, eddy_phase=12.0)
+        return replace(self, acquisition=faults)
+
     def truth(self) -> list[dict[str, Any]]:
         return [
             {
