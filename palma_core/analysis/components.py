@@ -43,7 +43,8 @@ class Composition:
 def compose(problem: Problem, instrument: Instrument, nu: float, shape: Shape) -> Composition:
     own = sharpness(problem, instrument)
     names = (shape,) if shape in SHAPES else SHAPES
-    found = decompose(problem, own.sharp, instrument, nu, names)
+    small = own.log_diffusion > np.log(instrument.small_above)
+    found = decompose(problem, own.sharp, small, instrument, nu, names)
     best = found.mixtures
     excess = (found.cost - problem.best_fit[1]) / found.noise**2
     believed = (excess < _UNEXPLAINED) | (found.cost < 2 * problem.best_fit[1])

@@ -7,7 +7,7 @@ A polymer's lines look the same, and are no evidence. They only show how uneven 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtri, ndtr
+from scipy.special import chdtri, log_ndtr
 
 from palma_core.analysis.witnesses import Witnesses
 from palma_core.arrays import Floats, Mask
@@ -19,11 +19,13 @@ from palma_core.results.instrument import LEAST_SLACK, MOST_UNEVEN, Probe, Probe
 _NARROW = 12.0  # Hz
 # Times the D of a small molecule: without a known width, and whatever the width.
 _FAST, _SURELY_FAST = 1.6, 3.0
-_MOST_C2 = 0.04  # five real mixtures had 0.005 to 0.031. More than this is the sample's own width.
+_MOST_C2 = 0.045  # five real mixtures had 0.005 to 0.031. More than this is the sample's own width.
 # Variances of ln D.
 _WIDEST = 0.2  # of a line that is asked
+_ROUGH = 0.02
 _TELLING = 0.03  # the largest error of a line that is asked
-_OVERLAP, _ARTEFACT = 0.06, 0.03  # what these typically add, and take away
+_OVERLAPS = (0.015, 0.08)  # what a similar molecule adds to a line, and a very different one
+_ARTEFACT = 0.03  # what the instrument may take away
 # Of the probe's variance. Pure lines differ by 5 % in the public QGC set, and more in the LED one.
 _LINE_TO_LINE = 0.1
 _UNKNOWN_SHAPE = 0.06  # checked on simulated probes whose profile is not among those fitted
@@ -52,8 +54,9 @@ def find_probe(witnesses: Witnesses, small_above: float, trend: Floats) -> Probe
     variance, error, scatter = _pooled(first, pure)
     lines = tuple(np.sort(witnesses.ppm[pure]).round(4).tolist())
     slack = max(scatter, LEAST_SLACK)
-    if variance < max(error, LEAST_SLACK):
-        unseen = max(variance, 0) + 2 * error
+    # A rough finding must be the more significant, as acting on it does the more harm.
+    if variance < max(error * (1 + error / _ROUGH), LEAST_SLACK):
+        unseen = min(max(variance, 0) + 2 * error, MOST_UNEVEN)
         return Probe(source=ProbeSource.SELF, lines=lines, slack=slack, unseen=unseen)
 
     chosen = np.flatnonzero(pure)
@@ -88,18 +91,26 @@ def _least_curved(fit: ProfileFit, asked: Mask) -> Mask:
     )
     spread = np.hypot(error, LEAST_SLACK + _LINE_TO_LINE * _GRID[:, None].clip(min=0))
     excess = variance - _GRID[:, None]
-    pure = 0.6 * np.exp(-0.5 * (excess / spread) ** 2) / (np.sqrt(2 * np.pi) * spread)
-    above = 0.38 * ndtr(excess / spread) * np.exp(-excess.clip(min=0) / _OVERLAP) / _OVERLAP
-    below = 0.02 * ndtr(-excess / spread) * np.exp(excess.clip(max=0) / _ARTEFACT) / _ARTEFACT
+    pure = 0.5 * np.exp(-0.5 * (excess / spread) ** 2) / (np.sqrt(2 * np.pi) * spread)
+    above = sum(0.24 * _tail(excess, spread, scale) for scale in _OVERLAPS)
+    below = 0.02 * _tail(-excess, spread, _ARTEFACT)
     # The lines of one molecule share their errors, and so their say.
     voice = (np.abs(place - place[:, None]) < 0.05).sum(axis=1) ** -0.5
     likelihood = np.log(pure + above + below + 1e-300) @ voice
     best = int(likelihood.argmax())
-    is_pure = (pure > above + below)[best]
+    is_pure = (1.5 * pure > above + below)[best]
     is_pure[np.abs(excess[best] / spread[best]).argmin()] = True
     members = asked.copy()
     members[asked] = is_pure
     return members
+
+
+def _tail(excess: Floats, spread: Floats, scale: float) -> Floats:
+    """The density of an exponentially distributed excess, seen through a normal error."""
+    ratio = spread / scale
+    return np.asarray(
+        np.exp(ratio**2 / 2 - excess / scale + log_ndtr(excess / spread - ratio)) / scale
+    )
 
 
 def _pooled(fit: ProfileFit, pure: Mask) -> tuple[float, float, float]:
@@ -112,7 +123,7 @@ def _pooled(fit: ProfileFit, pure: Mask) -> tuple[float, float, float]:
         squares = (variance - mean) ** 2 * len(error) / max(len(error) - 1, 1) - error**2
         scatter = float(np.sqrt(max(np.average(squares, weights=precision**2), 0)))
     if ((variance - mean) ** 2 / error**2).sum() < chdtri(max(len(error) - 1, 1), 0.01):
-        precision, scatter = error**-2, 0.0
+        precision, scatter = 1 / (error**2 + 1e-12), 0.0
         mean = float(np.average(variance, weights=precision))
     # Errors that rows share are shared by the lines too, and do not average out.
     shared = np.min(error * np.sqrt(fit.persistence[pure] ** 2 - 1)) / 2

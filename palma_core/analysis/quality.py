@@ -41,9 +41,9 @@ _MESSAGES = {
         "the baseline's, or belongs to something too slow to be measured with these gradients."
     ),
     FlagCode.PROBE_UNKNOWN: (
-        "No small molecule shows how uneven the gradient is, so the dispersity of {} may be partly "
-        "the probe's. Its interval allows for that. Keep a solvent line in the spectrum, or run "
-        "`palma calibrate --nonuniform`."
+        "No small molecule shows well how uneven the gradient is, so the dispersity of {} may be "
+        "partly the probe's. Its interval allows for that. Keep a solvent line in the spectrum, "
+        "or run `palma calibrate --nonuniform`."
     ),
     FlagCode.LOW_SIGNAL: (
         "The signal of {} is under 20 times its noise, so D is rough and the width means little. "

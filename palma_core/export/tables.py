@@ -65,7 +65,10 @@ def tables_of(result: xr.Dataset) -> dict[str, Table]:
         ]
     tables["flags"] = [
         ["code", "message", "regions"],
-        *([flag.code.value, flag.message, ", ".join(flag.regions)] for flag in findings.flags),
+        *(
+            [flag.code.value, flag.message, ", ".join(flag.regions) or None]
+            for flag in findings.flags
+        ),
     ]
     tables["provenance"] = [
         ["item", "value"],
@@ -127,7 +130,7 @@ def _of_entries(entries: list[dict[str, Any]]) -> Table:
                 stem = key.removesuffix("_interval")
                 line[f"{stem}_low"], line[f"{stem}_high"] = value or (None, None)
             elif key != "components":
-                line[key] = value
+                line[key] = value if value != "" else None
         lines.append(line)
     keys = list(dict.fromkeys(key for line in lines for key in line))
     return [list(map(_heading, keys)), *([line.get(key) for key in keys] for line in lines)]

@@ -37,13 +37,15 @@ class Decomposition:
 def decompose(
     problem: Problem,
     sharp: Mask,
+    small: Mask,
     instrument: Instrument,
     nu: float,
     shapes: tuple[str, ...] = SHAPES,
 ) -> Decomposition:
-    """A decay that is `sharp` gets a broad part of next to no width, and perhaps a constant."""
+    """A decay that is `sharp` gets a broad part of next to no width, and perhaps a constant. One
+    that is `small` is unlikely to be a polymer's."""
     models = [ShapeModel(name, nu, problem.b_scale) for name in shapes]
-    search = _Search(problem, models, instrument)
+    search = _Search(problem, models, small, instrument)
     plain = search.best
     search.consider([plain.with_offset()])
     wide = ~sharp | search.best.offset
@@ -59,7 +61,9 @@ def decompose(
 
 
 class _Search:
-    def __init__(self, problem: Problem, models: list[ShapeModel], instrument: Instrument) -> None:
+    def __init__(
+        self, problem: Problem, models: list[ShapeModel], small: Mask, instrument: Instrument
+    ) -> None:
         self.problem, self.models = problem, models
         # A pure line's curvature varies, which leaves about a tenth of that as a residual.
         self.slack = 0.1 * np.hypot(instrument.probe.slack, min(instrument.probe.error, 0.005))
@@ -71,7 +75,7 @@ class _Search:
         )
         shares = np.array([species.share for species in instrument.species])
         self.rarity = np.log(shares.max(initial=0) / shares)  # a minor species is dearer
-        self.small = fit.statistics.mean > np.log(instrument.small_above)
+        self.small = small
         none = np.zeros((count, MOST_SHARP))
         values = np.hstack([fit.parameters, np.zeros((count, OFFSET - 2))])
         self.best = Mixtures(

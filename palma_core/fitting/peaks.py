@@ -18,6 +18,7 @@ class Peaks:
     problem: Problem  # one decay for each peak: the sum of its core
     position: Floats  # (peaks,) of the top
     height: Floats  # (peaks,)
+    width: Floats  # (peaks,) at half height, in the unit of `position`; NaN if it is not known
     owner: Integers  # (columns,) the peak that each belongs to
 
 
@@ -29,7 +30,13 @@ def find_peaks(problem: Problem, position: Floats | None) -> Peaks:
     height = ((values[:, :early] * trust).sum(axis=1) / trust.sum(axis=1)).clip(min=1e-300)
     if position is None or len(problem) <= _FEW_COLUMNS:
         every = np.arange(len(problem))
-        return Peaks(problem, every.astype(float) if position is None else position, height, every)
+        return Peaks(
+            problem,
+            every.astype(float) if position is None else position,
+            height,
+            every * np.nan,
+            every,
+        )
 
     noise = problem.thermal * problem.scale
     starts = _starts(height, position, _RIPPLE * float(np.quantile(noise, 0.25)) / np.sqrt(early))
@@ -52,7 +59,8 @@ def find_peaks(problem: Problem, position: Floats | None) -> Peaks:
         scale=scale,
         stated_noise=None if problem.stated_noise is None else stated,
     )
-    return Peaks(pooled, position[tops], height[tops], owner)
+    width = np.bincount(owner, height > height[tops][owner] / 2) * np.median(np.diff(position))
+    return Peaks(pooled, position[tops], height[tops], width, owner)
 
 
 def _starts(height: Floats, position: Floats, ripple: float) -> Integers:

@@ -14,7 +14,8 @@ from palma_core.results.instrument import Instrument, SharpSpecies
 _SIGNIFICANT = 1.3  # times the 95 % interval of a width
 # In ln D, after the probe's kernel: 0.5 to 1.5 % in the public LED, Varian and QGC mixtures.
 LINE_TO_LINE = 0.015
-_DETERMINED = 0.08  # in ln D: a line that is less certain founds no species
+DETERMINED = 0.08  # in ln D: a line that is less certain founds no species
+_LEAST_TELLING = 0.008  # a variance of ln D. Checked on simulated mixtures of sugars.
 _MOST_SPECIES = 12
 _SAME = 3.0  # standard deviations
 
@@ -54,7 +55,7 @@ def group_species(lines: Sharpness, area: Floats) -> tuple[tuple[SharpSpecies, .
     place = lines.log_diffusion
     # What little width a line has comes from a neighbour, which also moves it.
     blur = np.hypot(np.hypot(lines.error, LINE_TO_LINE), lines.variance.clip(max=0.03))
-    founders = np.flatnonzero(lines.sharp & (lines.error < _DETERMINED))
+    founders = np.flatnonzero(lines.sharp & (lines.error < DETERMINED))
     home = np.full(len(place), -1)
     if not len(founders):
         return (), home
@@ -70,7 +71,8 @@ def group_species(lines: Sharpness, area: Floats) -> tuple[tuple[SharpSpecies, .
     belongs = lines.sharp & (distance[np.arange(len(place)), likeliest] < _SAME)
 
     species: list[SharpSpecies] = []
-    for mode in np.unique(likeliest[founders[belongs[founders]]]):
+    founders = founders[belongs[founders]]
+    for mode in _genuine(lines, founders, likeliest[founders], axis[tops]):
         members = belongs & (likeliest == mode)
         share = voice[members] / voice[members].sum()
         centre = share @ place[members]
@@ -84,6 +86,26 @@ def group_species(lines: Sharpness, area: Floats) -> tuple[tuple[SharpSpecies, .
             )
         )
     return tuple(species), home
+
+
+def _genuine(lines: Sharpness, founders: Integers, mode_of: Integers, modes: Floats) -> list[int]:
+    """The modes that are not merely where two species overlap. Such lines lie between the two, and
+    all have the variance that this position implies. One line without it proves a species."""
+    kept = np.unique(mode_of).tolist()
+    least = {}
+    for mode in kept:
+        members = founders[mode_of == mode]
+        precise = members[lines.error[members] <= 2 * np.median(lines.error[members])]
+        least[mode] = float(np.quantile(lines.variance[precise], 0.2))
+
+    def suspicion(mode: int) -> float:
+        below, above = (kept[kept.index(mode) + step] for step in (-1, 1))
+        implied = (modes[mode] - modes[below]) * (modes[above] - modes[mode])
+        return (least[mode] - min(least[below], least[above])) / max(implied, _LEAST_TELLING)
+
+    while len(kept) > 2 and suspicion(worst := max(kept[1:-1], key=suspicion)) > 0.5:
+        kept.remove(worst)
+    return list(kept)
 
 
 def largest(species: tuple[SharpSpecies, ...]) -> tuple[SharpSpecies, ...]:

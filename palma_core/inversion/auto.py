@@ -16,12 +16,13 @@ from palma_core.fitting.exponentials import gaussian_lines
 from palma_core.fitting.mixtures import BROAD, FREE, MOST_SHARP, PLACES
 from palma_core.fitting.peaks import Peaks, find_peaks
 from palma_core.fitting.problem import Problem
-from palma_core.fitting.sharpness import Sharpness, group_species, largest, sharpness
+from palma_core.fitting.sharpness import DETERMINED, Sharpness, group_species, largest, sharpness
 from palma_core.inversion import palma
 from palma_core.inversion.solution import Solution
 from palma_core.results.instrument import Instrument, ProbeSource
 
 _NEARLY_PURE = 0.025  # the variance of ln D that a few per cent of a neighbour add to a line
+_NARROW, _SLOWER = 0.015, 0.6  # ppm: such a peak may be so much slower, and still no polymer's
 _UNKNOWN_WIDTH = 0.04  # in ln D, of a sharp part that has no clear line
 
 
@@ -118,7 +119,9 @@ def _parts_of(peaks: Peaks, instrument: Instrument) -> _Parts:
     problem = peaks.problem
     own = sharpness(problem, instrument)
     # A neighbour's wing bends a small molecule's line a little, and leaves its D alone.
-    small = own.log_diffusion > np.log(instrument.small_above)
+    small = own.log_diffusion > np.log(
+        instrument.small_above * np.where(peaks.width < _NARROW, _SLOWER, 1)
+    )
     nearly = (
         small & (own.variance < _NEARLY_PURE) & (instrument.probe.source is not ProbeSource.UNKNOWN)
     )
@@ -128,7 +131,8 @@ def _parts_of(peaks: Peaks, instrument: Instrument) -> _Parts:
 
     shape = (len(problem), MOST_SHARP)
     parts = _Parts(np.full(shape, 1 / problem.b_scale), np.zeros(shape), 0 * problem.decays)
-    single = (own.sharp | nearly) & ~weak
+    # A well-defined line that belongs to no species lies between two, and is their overlap.
+    single = (own.sharp | nearly) & ~weak & ((home >= 0) | (own.error > DETERMINED))
     parts.diffusion[single, 0] = np.exp(own.log_diffusion[single])
     parts.width[single, 0] = np.nan_to_num(own.error[single], nan=10).clip(1e-6, 10)
     snapped = home >= 0
@@ -141,7 +145,9 @@ def _parts_of(peaks: Peaks, instrument: Instrument) -> _Parts:
     if len(mixed) and len(species):
         part = problem.take(mixed)
         seen = instrument.but(species=largest(species))
-        found = decompose(part, np.zeros(len(mixed), bool), seen, 1.0, ("log-normal",))
+        found = decompose(
+            part, np.zeros(len(mixed), bool), small[mixed], seen, 1.0, ("log-normal",)
+        )
         _put_mixtures(parts, mixed, part, found, known, errors)
     return parts
 

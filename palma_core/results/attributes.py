@@ -1,9 +1,8 @@
 """The attributes of a stored result: how it was made, and what was found."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Self
-
-import numpy as np
 
 from palma_core.results.description import Description
 from palma_core.results.flags import Flag
@@ -26,7 +25,7 @@ class Noise:
     baseline: float = 0.0  # how far the baseline of the strongest row strays, beyond its noise
 
     def of_sum(self, points: int) -> float:
-        return self.level * float(np.sqrt(points * min(self.correlation, points)))
+        return self.level * math.sqrt(points * min(self.correlation, points))
 
 
 class AlignedGroup(ResultModel):
