@@ -7,7 +7,17 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("solver", "quality", "dispersity", "command", "service", "pages", "soak")
+NAMES = (
+    "real",
+    "instrument",
+    "solver",
+    "quality",
+    "dispersity",
+    "command",
+    "service",
+    "pages",
+    "soak",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"There is no benchmark {unknown.pop()!r}. Choose from: {', '.join(NAMES)}.")

@@ -9,7 +9,7 @@ from benchmarks.measure import best_of, table
 from benchmarks.signals import NU, dispersity, gaussian_width, noisy, peak, schulz_zimm
 from palma_core.config import Config
 from palma_core.pipeline.job import Job
-from palma_core.pipeline.preprocessed import preprocess_input
+from palma_core.pipeline.preprocessed import examine_input, preprocess_input
 from palma_core.pipeline.reading import open_job, read_input
 from palma_core.pipeline.runner import DirectRunner
 from palma_core.pipeline.series_result import trace_regions
@@ -25,13 +25,9 @@ def prepared_series(folder, seed, k, left, **layer):
     write_scenario(
         folder, replace(scenario, acquisition=replace(scenario.acquisition, points=1024)), seed
     )
-    return preprocess_input(
-        read_input(
-            open_job(
-                Job.for_series([folder], Config(), {"regions": {"heparin": (3.4, 4.2)}, **layer})
-            )
-        )
-    )
+    job = Job.for_series([folder], Config(), {"regions": {"heparin": (3.4, 4.2)}, **layer})
+    given = read_input(open_job(job))
+    return examine_input(given, preprocess_input(given))
 
 
 def run(scratch):

@@ -9,6 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from palma_core.config import Config
+from palma_core.pipeline.experiment_result import examine_regions
+from palma_core.pipeline.job import Job
+from palma_core.pipeline.preprocessed import examine_input, preprocess_input
+from palma_core.pipeline.reading import open_job, read_input
 from palma_core.simulation import scenarios
 from palma_core.simulation.sample import Compound, Line, State
 
@@ -65,3 +70,19 @@ def extract(folder, lines=60, points=16384, rows=50):
 def watch_command(share, store, *options):
     arguments = ["watch", share, "--store", store.root, *options]
     return [sys.executable, "-m", "flows", *map(str, arguments)]
+
+
+def preprocessed(source, **layer):
+    """What `palma run` has before it fits: the input, and its spectra with the instrument."""
+    given = read_input(open_job(Job.for_experiment(source, Config(), layer)))
+    return given, examine_input(given, preprocess_input(given))
+
+
+def regions_of(source, regions, **layer):
+    """The region table of `palma run`, by name, without its map."""
+    _, data = preprocessed(source, regions=regions, **layer)
+    return {region.name: region for region in examine_regions(data, [])[0].regions}
+
+
+def covers(estimate, truth):
+    return estimate.low <= truth <= estimate.high

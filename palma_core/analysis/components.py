@@ -1,6 +1,7 @@
 """The broad and the sharp parts of each region, with their intervals."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from palma_core.arrays import Floats, Mask
 from palma_core.fitting.decomposition import Decomposition, decompose
 from palma_core.fitting.exponentials import fit_exponentials
 from palma_core.fitting.least_squares import Optimum
-from palma_core.fitting.mixtures import AMOUNTS, BROAD, OFFSET, PLACES, fit_mixtures
+from palma_core.fitting.mixtures import AMOUNTS, BROAD, OFFSET, PLACES, Mixtures, fit_mixtures
 from palma_core.fitting.problem import Problem
 from palma_core.fitting.shapes import SHAPES, ShapeModel, shape_error
 from palma_core.fitting.sharpness import sharpness
@@ -99,12 +100,12 @@ def _parts(
     amounts = mixture.amounts[0]
     amount_moves = np.vstack([moves[:1], moves[AMOUNTS]])
 
-    def share(slot: int) -> Estimate[Floats]:
-        value = amounts[slot] / amounts.sum()
-        reach = (
-            np.linalg.norm(amount_moves[slot] - value * amount_moves.sum(axis=0)) / amounts.sum()
-        )
-        return Estimate.around(np.array([value]), float(reach)).map(lambda x: x.clip(0, 1))
+    def share_and_place(slot: int) -> tuple[Estimate[Floats], Estimate[Floats]]:
+        value, which = amounts[[slot]] / amounts.sum(), PLACES.start + slot - 1 if slot else 1
+        reach = np.linalg.norm(amount_moves[slot] - value * amount_moves.sum(axis=0))
+        share = Estimate.around(value, float(reach / amounts.sum()))
+        place = Estimate.around(optimum.values[:, which], float(np.linalg.norm(moves[which])))
+        return _with_rival_parts(share, place, found, index, slot)
 
     parts = []
     if amounts[0]:
@@ -117,17 +118,16 @@ def _parts(
         )
         diffusion = broad.mean.map(lambda x: plain.diffusion[0] * np.exp(x - broad.mean.value))
         sharp = broad.variance.widened(2 * instrument.probe.slack).low[0] <= 0
-        parts.append(Part(bool(sharp), model.name, broad, share(0), diffusion))
+        parts.append(Part(bool(sharp), model.name, broad, share_and_place(0)[0], diffusion))
     for slot in np.flatnonzero(amounts[1:]).tolist():
-        place = optimum.values[:, PLACES][:, slot] - np.log(one.b_scale)
-        where = Estimate.around(place, float(np.linalg.norm(moves[PLACES][slot])))
-        where = where.widened(instrument.line_scatter)
+        share, place = share_and_place(slot + 1)
+        where = place.map(lambda x: x - np.log(one.b_scale)).widened(instrument.line_scatter)
         intensity = Estimate.around(
             amounts[[slot + 1]], float(np.linalg.norm(amount_moves[slot + 1]))
         )
         none = Estimate.around(np.zeros(1), 0)
         numbers = Statistics(intensity, where, none, none, where, where)
-        parts.append(Part(True, "", numbers, share(slot + 1), where.map(np.exp)))
+        parts.append(Part(True, "", numbers, share, where.map(np.exp)))
     return sorted(parts, key=lambda part: part.statistics.mean.value[0])
 
 
@@ -143,9 +143,40 @@ def _broad(
 
 def _with_rivals(broad: Estimates, found: Decomposition, index: int) -> Estimates:
     """The intervals also reach what mixtures that fit nearly as well say of the broad part."""
-    rivals = found.rivals.take((found.rivals.decay == index) & (found.rivals.shape >= 0))
-    for shape, values in zip(rivals.shape, rivals.values, strict=True):
+    own, chosen = broad, (found.rivals.decay == index) & (found.rivals.shape >= 0)
+    rivals = found.rivals.take(chosen)
+    for shape, values, room in zip(rivals.shape, rivals.values, found.room[chosen], strict=True):
         model = found.models[shape]
         weights, places = model.nodes(values[None, BROAD])
-        broad = broad.each(Estimate.including, statistics(weights, places, model.nu))
+        other = statistics(weights, places, model.nu)
+        broad = broad.each(partial(_reaching, room=room), own, other)
     return broad
+
+
+def _with_rival_parts(
+    share: Estimate[Floats], place: Estimate[Floats], found: Decomposition, index: int, slot: int
+) -> tuple[Estimate[Floats], Estimate[Floats]]:
+    """Likewise for a part's share and ln(D·b_scale), where another species could be in its stead.
+    `slot` is as in `Mixtures.amounts`."""
+    best, rivals = found.mixtures.take(np.array([index])), found.rivals
+    alike = (rivals.decay == index) & ((rivals.amounts > 0) == (best.amounts > 0)).all(axis=1)
+    own_share, own_place = share, place
+
+    def places(mixtures: Mixtures) -> Floats:
+        every = np.column_stack([mixtures.values[:, 1], mixtures.values[:, PLACES]])
+        return np.where(mixtures.amounts > 0, every, np.inf)
+
+    rank, rivals = np.argsort(np.argsort(places(best)[0]))[slot], rivals.take(alike)
+    for amounts, where, room in zip(rivals.amounts, places(rivals), found.room[alike], strict=True):
+        same = np.argsort(where)[[rank]]
+        share = _reaching(share, own_share, amounts[same] / amounts.sum(), room)
+        place = _reaching(place, own_place, where[same], room)
+    return share.map(lambda x: x.clip(0, 1)), place
+
+
+def _reaching(
+    so_far: Estimate[Floats], own: Estimate[Floats], rival: Floats, room: float
+) -> Estimate[Floats]:
+    """Out to a rival's value, and `room` times the `own` interval beyond it."""
+    low, high = (rival + room * (limit - own.value) for limit in (own.low, own.high))
+    return so_far.including(low).including(high)

@@ -108,10 +108,8 @@ def integrate(
             raise InputError(
                 source,
                 f"the region {name!r}, {limits[0]:g} to {limits[1]:g} ppm, holds no points that "
-                "are "
-                f"not excluded. The data run from {spectra.ppm[0]:.2f} to {spectra.ppm[-1]:.2f} "
-                "ppm: "
-                "give limits within them.",
+                f"are not excluded. The data run from {spectra.ppm[0]:.2f} to "
+                f"{spectra.ppm[-1]:.2f} ppm: give limits within them.",
             )
         values[:, index] = spectra.values[:, inside].sum(axis=1, dtype=float)
         points[index] = inside.sum()

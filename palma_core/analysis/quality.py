@@ -14,13 +14,14 @@ from palma_core.arrays import Floats
 from palma_core.preprocessing.spectra import Spectra
 from palma_core.readers.experiment import Experiment
 from palma_core.results.flags import Flag, FlagCode
-from palma_core.results.instrument import Instrument
+from palma_core.results.instrument import MOST_UNEVEN, Instrument
 from palma_core.results.regions import UNRELIABLE_ABOVE_2, Region
 from palma_core.settings import Range
 
 _FEWEST_GRADIENTS = 8
 _SLOWEST_MEASURABLE = 1e-16  # m²/s
 _NOTABLE_ROW, _NOTABLE_OFFSET = 0.03, 0.005  # of the intensity
+_PROBES_TAIL = 0.01  # of the intensity, on a simulated coil with c₂ = 0.03
 # Nominal gradients make D 9 and 12 % too high in the public Oneshot sets at 298 K, and a kelvin is
 # worth 2.5 %.
 _SOLVENT_TOO_FAST = 1.15
@@ -99,8 +100,7 @@ def instrument_flags(experiment: Experiment) -> list[Flag]:
     if kelvin is not None and not PLAUSIBLE_KELVIN[0] <= kelvin <= PLAUSIBLE_KELVIN[1]:
         message = (
             f"The recorded temperature, {kelvin:g} K, is implausible, and D changes by 2 to 3 % "
-            "for "
-            "each kelvin. Check that the temperature unit is on and reports in kelvin."
+            "for each kelvin. Check that the temperature unit is on and reports in kelvin."
         )
         flags.append(Flag(code=FlagCode.IMPLAUSIBLE_TEMPERATURE, message=message))
     return flags
@@ -130,7 +130,9 @@ def assess(
     drifts = [
         any(a < high and low < z for a, z in spectra.unsteady) for low, high in limits.values()
     ]
-    shifted = np.abs(0 * thermal if offset is None else offset) > _NOTABLE_OFFSET
+    # The ends of a sample, where a gradient is weakest, leave a tail that passes for a constant.
+    notable = _NOTABLE_OFFSET + _PROBES_TAIL * instrument.probe.unseen / MOST_UNEVEN
+    shifted = np.abs(0 * thermal if offset is None else offset) > notable
 
     # A cause comes before what it could bring about, and a region is listed under its first alone.
     causes = {

@@ -97,7 +97,8 @@ def _distributions(
         sharp = [part for part in parts if part.kind == "sharp"]
         for part in sharp:
             centre = np.array(10**part.log10_D.value)
-            width = np.array((part.log10_D.high - part.log10_D.value) * LN10 / 2)
+            mean = part.log10_D
+            width = np.array(min(mean.high - mean.value, mean.value - mean.low) * LN10 / 2)
             lines[n] += part.intensity.value * gaussian_lines(decays.grid, centre, width)
             fit[n] += part.intensity.value * decays.attenuation(centre)
         if sharp:

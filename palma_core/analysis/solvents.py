@@ -33,8 +33,10 @@ class Solvent(NamedTuple):
 
 
 _WATER = (4.2, 5.1)
+# By name, as "90% H2O + D2O" is after `solvent_of` has dropped all but letters and digits. The
+# organic ones are round handbook values, good to about 10 %: enough for a check, not to calibrate.
 _SOLVENTS = {
-    r"h2o(d2o)?.*|water|9\dh2o.*": Solvent("water", _WATER, 2.299e-9, 0.89),
+    r"(\d\d)?h2o.*|water": Solvent("water", _WATER, 2.299e-9, 0.89),
     r"d2o.*": Solvent("HDO", _WATER, 1.90e-9, 1.10),
     r"cdcl3|chloroform.*": Solvent("chloroform", (7.2, 7.32), 2.43e-9, 0.54, 9e3),
     r"dmso.*": Solvent("DMSO", (2.46, 2.56), 0.73e-9, 2.1, 15e3),

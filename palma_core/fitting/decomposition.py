@@ -18,6 +18,7 @@ from palma_core.results.instrument import Instrument
 # Prices in χ², checked on simulated polymers with and without monomer, and on the public mixtures.
 _BROAD, _OTHER_SHAPE, _KNOWN, _UNKNOWN, _CONSTANT = 6.0, 3.0, 4.0, 16.0, 14.0
 _UNLIKELY = 9.0  # of sharp parts alone where a polymer could be, and of a polymer where none could
+_RULED_OUT = 4.0  # χ² behind the best, for a 95 % interval
 _FAR_APART = 1.1  # in ln D: sharp parts that are closer can mimic a skewed distribution
 _LEAST_SHARE = 0.003
 _MOST_SPECIES = 8  # that are tried in one decay
@@ -31,6 +32,7 @@ class Decomposition:
     noise: Floats  # what the choice took for noise
     cost: Floats
     rivals: Mixtures  # those that were nearly chosen
+    room: Floats  # (rivals,) how much of its own interval each has before it is ruled out
 
 
 @np.errstate(all="ignore")
@@ -57,7 +59,7 @@ def decompose(
         search.try_adding(base.take(has_room))
         search.vary_shape(wide & (search.best.spread > 0).any(axis=1))
     search.consider([search.best.take(wide & ~search.best.offset).with_offset()])
-    return Decomposition(search.best, models, search.noise, search.cost, search.rivals())
+    return Decomposition(search.best, models, search.noise, search.cost, *search.rivals())
 
 
 class _Search:
@@ -106,11 +108,12 @@ class _Search:
         winners = order[np.unique(tried.decay[order], return_index=True)[1]]
         self.best, self.cost = tried.take(winners), cost[winners]
 
-    def rivals(self) -> Mixtures:
+    def rivals(self) -> tuple[Mixtures, Floats]:
         tried, _, score = self._scores()
         least = np.full(len(self.problem), np.inf)
         np.minimum.at(least, tried.decay, score)
-        return tried.take(score < least[tried.decay] + _KNOWN)
+        behind = (score - least[tried.decay]) / _RULED_OUT
+        return tried.take(behind < 1), np.sqrt(1 - behind[behind < 1])
 
     def vary_shape(self, chosen: Mask) -> None:
         base = self.best.take(chosen & (self.best.shape >= 0))
@@ -181,7 +184,8 @@ class _Search:
         parts = _KNOWN * known.sum(axis=1) + _UNKNOWN * unknown.sum(axis=1)
         if len(self.known):
             which = np.abs(mixtures.centre[:, :, None] - self.known).argmin(axis=2)
-            parts += (self.rarity[which].clip(max=_KNOWN) * known).sum(axis=1)
+            # But a trace of monomer is as likely under a polymer as the solvent is.
+            parts += (self.rarity[which].clip(max=_KNOWN) * known).sum(axis=1) * ~broad
         parts -= (_UNKNOWN - _BROAD) * (~broad & unknown.any(axis=1))
         small = self.small[mixtures.decay]
         prior = _UNLIKELY * (broad == small)

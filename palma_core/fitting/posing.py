@@ -27,10 +27,13 @@ def pose(
             f"y has shape {y.shape} but b has {len(b)} values. "
             f"Pass y as ({len(b)},) or ({len(b)}, columns)."
         )
-    grid = default_grid(b) if diffusion is None else _checked_grid(diffusion)
     order = np.argsort(b, kind="stable")
     b, decays = b[order], y.reshape(len(b), -1)[order].T
     weights, level = _weights(noise, order, len(decays))
+
+    seen = b[weights.any(axis=0)]
+    if diffusion is None:
+        diffusion = default_grid(seen if len(np.unique(seen)) > 1 else b)
 
     decays = np.where(weights > 0, decays, 0.0)
     usable = np.isfinite(decays).all(axis=1)
@@ -38,7 +41,7 @@ def pose(
     scale = _first_point(b, decays, weights)
     problem = Problem(
         attenuation=Attenuation(b, _checked_series(nonuniformity)),
-        diffusion=grid,
+        diffusion=_checked_grid(diffusion),
         decays=decays / scale[:, None],
         weights=weights,
         scale=scale,

@@ -15,17 +15,18 @@ def test_water_calibrated_on_itself(data, palma, tmp_path):
     )
 
 
-def test_an_uneven_gradient_no_longer_passes_for_dispersity(palma, tmp_path):
+def test_a_calibration_mends_the_scale_and_the_shape_of_the_gradient(palma, tmp_path):
     def in_probe(ppm, diffusion):  # 5 % too strong, and G² varies by ±30 % along the sample
         return [singlet(ppm, diffusion * 1.05**2 * f, 1 / 9) for f in np.linspace(0.7, 1.3, 9)]
 
     config = tmp_path / "new.toml"
     water = write_sample(tmp_path / "water", in_probe(4.7, 2.299e-9), lobe=5e-4)
     solute = write_sample(tmp_path / "solute", in_probe(2, 5e-10))
-    assert palma.done("run", solute)["regions"][0]["dispersity_warning"]
+    assert palma.done("run", solute)["regions"][0]["D"] > 5.3e-10
     assert palma.json("calibrate", water, "--nonuniform", "--config", config)[0][
         "gradient_scale"
     ] == pytest.approx(1.05, rel=2e-3)
-    (region,) = palma.done("run", solute, "--config", config)["regions"]
-    assert region["D"] == pytest.approx(5e-10, rel=5e-3, abs=0)
-    assert region["dispersity"] < 1.02
+    result = palma.result("run", solute, "--config", config)
+    assert result.attrs["instrument"]["probe"]["source"] == "user"
+    assert float(result["D"][0]) == pytest.approx(5e-10, rel=5e-3, abs=0)
+    assert result["dispersity"][0] < 1.02

@@ -3,6 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from benchmarks.probes import write_integrals
 from tests.helpers import codes, singlet, write_sample
 
 
@@ -44,7 +45,8 @@ def test_each_fault_is_flagged(tmp_path, palma, code):
         "a=2.85:3.15",
     )
     assert code in codes(record)
-    assert record["regions"][0]["dispersity_warning"] or code == "implausible_temperature"
+    harmless = code in ("implausible_temperature", "outlying_row")  # that row is discounted
+    assert record["regions"][0]["dispersity_warning"] or harmless
 
 
 def test_the_outlier_is_named_and_can_be_left_out(tmp_path, palma):
@@ -87,4 +89,35 @@ def test_clean_samples_are_seldom_flagged(tmp_path, palma):
                 )
             )
         )
+        if all(compound.first.sigma_log10 for compound in sample):
+            raised["probe_unknown"] -= 1  # rightly said, as there is no small molecule
     assert max(raised.values(), default=0) <= 2, raised
+
+
+@pytest.mark.parametrize(("kelvin", "flagged"), [(298, False), (328, True)])
+def test_real_hdo_that_is_too_fast_betrays_convection(data, palma, kelvin, flagged):
+    record = palma.done("run", data / f"bruker/oneshot_coaxial_{kelvin}k")
+    assert ("solvent_too_fast" in codes(record)) == flagged
+
+
+@pytest.mark.parametrize(("factor", "flagged"), [(0.7, False), (1.0, False), (1.3, True)])
+def test_a_solvent_may_be_slower_than_neat_but_not_faster(tmp_path, palma, factor, flagged):
+    folder = write_sample(tmp_path / "hdo", [singlet(4.7, factor * 1.9e-9)], lobe=5e-4)
+    assert ("solvent_too_fast" in codes(palma.done("run", folder))) == flagged
+
+
+def test_a_d_that_no_liquid_has_is_flagged_first(tmp_path, palma):
+    b = np.linspace(0, 3e6, 6)
+    file = write_integrals(
+        tmp_path / "t.csv", b, {"a": np.exp(-b * 1e-6)}, 1e-3, np.random.default_rng(0)
+    )
+    flags = palma.done("run", file)["flags"]
+    assert [flag["code"] for flag in flags] == ["impossible_diffusion", "too_few_rows"]
+    assert flags[0]["regions"] == ["a"]
+
+
+def test_one_cause_earns_one_flag_for_all_its_regions(tmp_path, palma):
+    sample = [singlet(2, 6e-10), singlet(6, 5e-10), singlet(8, 7e-10)]
+    folder = write_sample(tmp_path / "faulty", sample, **FAULTS["convection"])
+    (flag,) = palma.done("run", folder)["flags"]
+    assert (flag["code"], len(flag["regions"])) == ("convection", 3)

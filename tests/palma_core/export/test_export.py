@@ -12,7 +12,7 @@ from palma_core.export.summary import with_interval
 from palma_core.export.views import pooled
 from palma_core.results.estimate import Estimate
 from palma_core.simulation.scenarios import degradation, write_scenario
-from tests.helpers import smaller
+from tests.helpers import singlet, smaller, write_sample
 
 TITLE = "<script>alert(1)</script> **bold** $x^$"
 NAME = "=1+1"
@@ -112,8 +112,31 @@ def test_reducing_a_map_keeps_a_peak_of_one_point():
         ((20312.0, (19100, 21600)), "20300 (19100–21600)"),
         ((1.9234e-5, (1.86e-5, 1.99e-5)), "1.92e-5 (1.86e-5–1.99e-5)"),
         ((np.nan, (np.nan, np.nan)), "–"),
+        ((40, (0, 1640)), "undetermined"),
+        ((2.8e-5, (0, 1.79e-2)), "undetermined"),
+        ((40, (0, 95)), "< 95"),
+        ((40, (22, 5195379222971.76)), "> 22"),
     ],
 )
 def test_no_false_precision(numbers, text):
     value, limits, *unit = numbers
     assert with_interval(Estimate(value, *limits), *unit) == text
+
+
+def test_real_tables_fit_a_terminal_and_star_no_small_molecule(data, palma):
+    names = "bruker/led_mixture", "varian/quinine_geraniol.fid", "tables/pmma_replicate_1.csv"
+    for name in names:
+        lines = palma("run", data / name).stdout.splitlines()
+        assert max(len(line) for line in lines if str(data) not in line) <= 80
+        assert "led" not in name or sum(line.endswith("small molecule") for line in lines) == 10
+
+
+def test_components_have_a_table(tmp_path, palma):
+    sample = [singlet(3, 2e-10, 3, 25, sigma=0.1), singlet(3, 1.5e-9, 0.3), singlet(7, 1.5e-9)]
+    folder = write_sample(tmp_path / "both", sample, lobe=1.5e-3, noise=3e-4)
+    record = palma.done("run", folder, "--region=p=2.7:3.3")
+    output = tmp_path / "parts.csv"
+    palma("export", record["id"], "--format=csv", "--table=components", "--output", output)
+    lines = list(csv.DictReader(output.read_text(encoding="utf-8-sig").splitlines()))
+    assert [(line["region"], line["kind"]) for line in lines] == [("p", "broad"), ("p", "sharp")]
+    assert float(lines[1]["share"]) == pytest.approx(0.1, abs=0.01)

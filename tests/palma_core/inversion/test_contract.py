@@ -93,3 +93,13 @@ def test_follows_a_non_uniform_gradient(method):
     result = pc.invert(B, decay + 1e-4 * NOISE[:, 0], method, nonuniformity=series)
     near = result["distribution"].sel(diffusion=slice(1.7e-10, 2.35e-10))
     assert near.sum() > 0.9
+
+
+def test_a_row_of_infinite_noise_has_no_say(method):
+    noise, spoilt = np.full(len(B), 2e-3), Y.copy()
+    noise[[0, 5, 6]], spoilt[[0, 5, 6]] = np.inf, [[0], [40], [-3]]
+    result = pc.invert(B, spoilt, method, noise=noise)
+    distribution = result["distribution"]
+    np.testing.assert_allclose(distribution.sum("diffusion"), [1, 5, 2], rtol=0.03)
+    np.testing.assert_allclose(distribution.idxmax("diffusion"), [1e-10, 3e-10, 6e-10], rtol=0.08)
+    assert np.abs(result["fit"] - Y).max() < 0.15

@@ -3,12 +3,15 @@ import json
 import numpy as np
 import pytest
 
+from benchmarks.real import QUININE
 from benchmarks.signals import SHARED
 from tests.helpers import region_options, singlet, spread_of_ln_d, write_sample
 
 REFERENCE = (
     json.loads((SHARED / "reference.json").read_text()) if SHARED.is_dir() else {"absent": {}}
 )
+
+COLUMN_BY_COLUMN = "--method", "palma"  # `auto` would draw a smeared line as a sharp one
 
 
 @pytest.mark.parametrize("name", REFERENCE)
@@ -25,8 +28,9 @@ def test_real_data_give_their_reference_values(data, palma, name):
         projection = result["distribution"].sel(ppm=slice(*region["ppm"])).sum("ppm")
         if name.startswith("spinsolve"):
             assert result["sigma_log10"] > 0.4
-        else:  # a peak of PALMA is broad and skewed where the decay is short or weak
-            assert float(projection.idxmax()) == pytest.approx(region["D"], rel=0.16, abs=0)
+        else:
+            reach = max(0.05, region["tolerance"])
+            assert float(projection.idxmax()) == pytest.approx(found, rel=reach, abs=0)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +41,7 @@ def test_real_data_give_their_reference_values(data, palma, name):
     ],
 )
 def test_real_multiplets_lie_flat_in_the_map(data, palma, name, ranges, most):
-    result = palma.result("run", data / "bruker" / name)
+    result = palma.result("run", data / "bruker" / name, *COLUMN_BY_COLUMN)
     assert max(spread_of_ln_d(result, *limits) for limits in ranges) <= most
 
 
@@ -54,7 +58,8 @@ def drifting(fids, acquisition):
 
 def run_with(palma, folder, toml, *options):
     (folder.parent / "settings.toml").write_text(f"[preprocess]\n{toml}")
-    return palma.result("run", folder, "--config", folder.parent / "settings.toml", *options)
+    config = "--config", folder.parent / "settings.toml"
+    return palma.result("run", folder, *config, *COLUMN_BY_COLUMN, *options)
 
 
 def mean_d(result, ppm):
@@ -76,7 +81,9 @@ def test_drift_is_corrected(tmp_path, palma, toml):
 def test_correction_keeps_overlapping_species_apart(tmp_path, palma, spoil, company):
     sample = [singlet(3, 3e-10, width=8), singlet(3.016, 1.2e-9, width=8), *company]
     untouched = run_with(palma, write_sample(tmp_path / "steady", sample), "align = false")
-    corrected = palma.result("run", write_sample(tmp_path / "tested", sample, spoil))
+    corrected = palma.result(
+        "run", write_sample(tmp_path / "tested", sample, spoil), *COLUMN_BY_COLUMN
+    )
     before, after = (mean_d(result, 3.016) / mean_d(result, 3) for result in (untouched, corrected))
     # The first row has drifted too, which moves the two columns a little along the lines.
     assert 0.85 < after / before < 1.3 if spoil else after == pytest.approx(before, rel=0.01)
@@ -155,3 +162,48 @@ def test_every_step_can_be_set_by_hand(tmp_path, palma):
     assert {"line_broadening": 5, "phase0": -40, "baseline_degree": 2}.items() <= result.attrs[
         "preprocessing"
     ].items()
+
+
+def test_real_quinine_stays_at_one_d_though_its_phase_drifts(data, palma):
+    truth, ranges = QUININE
+    options = region_options(dict(enumerate(ranges)))
+    result = palma.result("run", data / "varian/quinine_geraniol.fid", *options)
+    np.testing.assert_allclose(result["D"][:4], truth, rtol=0.05)
+    # The fifth is 6.7 % too fast, and its own peak magnitudes 3.5 %. Its interval must show that.
+    assert result["D_low"].max() < result["D_high"].min()
+
+
+def test_eddy_currents_do_not_lend_a_weak_line_its_neighbours_d(tmp_path, palma):
+    sample = [singlet(3, 1.2e-9, 30), singlet(3.6, 3e-10), singlet(7, 5e-10, 10)]
+    folder = write_sample(tmp_path / "eddy", sample, eddy_phase=60, noise=3e-5, points=4096)
+    result = palma.result("run", folder, "--region", "weak=3.5:3.7")
+    steady = write_sample(tmp_path / "steady", sample, noise=3e-5, points=4096)
+    expected = palma.result("run", steady, "--region", "weak=3.5:3.7")["D"]
+    np.testing.assert_allclose(result["D"], expected, rtol=0.02)
+
+
+def test_a_real_table_of_whole_spectra_loses_its_baseline(data, palma):
+    options = region_options({"a": (0.87, 0.93), "b": (0.72, 0.81), "c": (-1.29, -1.2)})
+    table = palma.result("run", data / "tables/mpd_whole_spectra.csv", *options)
+    raw = palma.result("run", data / "varian/mixture_mpd.fid", *options)
+    np.testing.assert_allclose(table["D"], raw["D"], rtol=0.04)
+    assert not table["inverted"].sel(ppm=slice(2.5, 15)).any()
+
+
+def test_real_suppressed_water_and_wings_are_no_regions(data, palma):
+    regions = palma.done("run", data / "bruker/xste_synuclein")["regions"]
+    assert all(region["ppm"][0] > 6 for region in regions)
+    assert len(palma.done("run", data / "bruker/oneshot_coaxial_298k")["regions"]) == 2
+
+
+@pytest.mark.parametrize("row", [1, 9])
+def test_an_inverted_row_is_turned_over(tmp_path, palma, row):
+    def inverted(fids, _):
+        return fids * np.where(np.arange(len(fids)) == row - 1, -1, 1)[:, None]
+
+    folder = write_sample(tmp_path / "slip", [singlet(3, 5e-10), singlet(7, 3e-10)], inverted)
+    record = palma.done("run", folder)
+    assert [(f["code"], f["message"][:6]) for f in record["flags"]] == [
+        ("inverted_row", f"Row {row} ")
+    ]
+    np.testing.assert_allclose([r["D"] for r in record["regions"]], [3e-10, 5e-10], rtol=0.005)

@@ -7,6 +7,8 @@ import pytest
 import xarray as xr
 
 import palma_core as pc
+from palma_core.pipeline.explore import examine_range
+from palma_core.results.attributes import Findings
 from palma_core.store.results import open_result
 from palma_core.store.store import Store
 
@@ -17,7 +19,7 @@ def test_the_same_work_is_not_done_twice_and_old_versions_stay(mixture, palma):
     first = palma.done("run", mixture)
     written = Path(first["result"], ".zmetadata").stat().st_mtime_ns
     second = palma.done("reprocess", first["id"], "--method", "bayes")
-    assert [version["method"] for version in second["versions"]] == ["palma", "bayes"]
+    assert [version["method"] for version in second["versions"]] == ["auto", "bayes"]
     assert palma.done("run", mixture)["result"] == first["result"]
     assert Path(first["result"], ".zmetadata").stat().st_mtime_ns == written
 
@@ -33,6 +35,12 @@ def test_reprocessing_keeps_the_settings_that_it_does_not_change(mixture, palma)
     assert [
         region["name"] for region in palma.done("reprocess", "--all", "--method", "mono")["regions"]
     ] == ["a"]
+
+
+def test_auto_and_palma_share_their_options(mixture, palma):
+    palma.done("run", mixture, "--lam", 0.01)
+    redone = palma.result("reprocess", "--all", "--method", "palma")
+    assert redone.attrs["settings"]["inversion"]["lam"] == 0.01
 
 
 def test_a_failed_attempt_does_not_undo_a_result(mixture, palma):
@@ -99,6 +107,15 @@ def test_a_store_of_format_1_opens_whole(palma, tmp_path):
             ).exit_code
             == 0
         )
+
+
+def test_a_result_of_the_first_release_answers_new_questions(palma):
+    shutil.unpack_archive(FIXTURE, palma.store)
+    record = next(record for record in palma.json("list") if record["source"].endswith("mixture"))
+    found = examine_range(open_result(Path(record["result"])), record["regions"][0]["ppm"])
+    (region,) = Findings.of(found).regions
+    assert region.D.value == pytest.approx(record["regions"][0]["D"], rel=1e-3, abs=0)
+    assert [part.kind for part in region.components] == ["sharp"]
 
 
 def test_a_newer_format_is_refused_untouched(mixture, palma):
