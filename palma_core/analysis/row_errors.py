@@ -16,6 +16,7 @@ _STRONG = 0.02  # noise, as a fraction of a line's first point
 _SUSPECT = 2  # rows of weakest gradient, which have to earn their trust
 _FINEST = 1e-4  # of a line's first point: smaller errors change no result
 _BY_CHANCE = 2e-4  # that a good row is discounted
+_FADING = 1.5  # times the error of an ordinary row
 _ROUNDS = 5
 
 
@@ -68,7 +69,10 @@ def _judge(lines: Problem, weights: Floats) -> tuple[Floats, float, Mask]:
     # The lines share part of their errors, and `own` is itself estimated.
     freedom = np.sqrt(len(own))
     limit = chdtri(freedom, _BY_CHANCE) / freedom * (1 + 8 / trusted.sum())
-    return np.sqrt(typical**2 + excess.clip(min=0)), typical, surprise > limit
+    size, worse = np.sqrt(typical**2 + excess.clip(min=0)), surprise > limit
+    # What spoils the weakest rows dies away, so the next ones need less evidence against them.
+    fading = np.logical_and.accumulate(worse | (size > _FADING * typical)) & worse[0]
+    return size, typical, worse | fading & (np.arange(len(size)) < len(size) // 4)
 
 
 def _residuals(problem: Problem) -> tuple[Floats, Floats]:

@@ -149,6 +149,8 @@ def _size(part: Region | Component) -> dict[str, str]:
 
 def _share(share: Estimate[float]) -> str:
     reach = max(50 * (share.high - share.low), 0.1)
+    if reach > 100 * share.value:
+        return f"< {math.ceil(100 * share.high)} %"
     decimals = int(reach < 1)
     return f"{100 * share.value:.{decimals}f} ± {reach:.{decimals}f} %"
 
