@@ -101,7 +101,7 @@ class Config(_RunnableSettings):
         """Later wins: the file's own settings, the probe's calibration, each rule, `overrides`."""
         layer = self.layer
         for probe, calibration in self.probes.items():
-            if description and _like(description.probe or description.instrument, probe):
+            if description and _is_probe(description.probe or description.instrument, probe):
                 layer["calibration"] = calibration.model_dump()
         for rule in self.rules:
             if rule.matches(source, description):
@@ -177,6 +177,12 @@ def _normalised(value: Any, file: Path, table: str = "") -> Any:
     return {
         key: _normalised(item, file, key) for key, item in zip(keys, value.values(), strict=True)
     }
+
+
+def _is_probe(name: str, pattern: str) -> bool:
+    """Version 0.1 wrote "*" for a table, which names no probe. It is no calibration of those
+    that have a name."""
+    return not name if pattern == "*" else _like(name, pattern)
 
 
 def _like(text: str, pattern: str) -> bool:

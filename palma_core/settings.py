@@ -1,7 +1,7 @@
 """One tree of frozen settings, shared by the config file, the options, the flows and provenance."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args
 
@@ -19,18 +19,45 @@ from pydantic import (
 )
 
 from palma_core.errors import InputError
+from palma_core.text import parse_range, parse_row_numbers
 from palma_core.validation import describe
 
 Family = Literal["monopolar", "bipolar", "oneshot", "double-monopolar", "double-bipolar"]
 FAMILIES: tuple[Family, ...] = get_args(Family)
 Shape = Literal["auto", "log-normal", "gamma", "schulz-zimm", "model-free"]
 DEFAULT_NU = 0.55
-_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
+Repeats = Literal["replicates", "series"]
+# Bruker writes milliseconds as "m", and microseconds as "u".
+_TIME_UNITS = {
+    r"s|secs?|seconds?": 1.0,
+    r"m|ms|msecs?|milliseconds?": 1e-3,
+    r"[uµμ](s|secs?)?|microseconds?": 1e-6,
+    r"mins?|minutes?": 60.0,
+    r"h|hrs?|hours?": 3600.0,
+    r"d|days?": 86400.0,
+}
+
+
+def seconds_in(unit: str) -> float | None:
+    return next((s for name, s in _TIME_UNITS.items() if re.fullmatch(name, unit.lower())), None)
 
 
 def _seconds(value: Any) -> Any:
-    found = re.fullmatch(r"\s*([\d.,e+-]+)\s*([mµμu]?s)\s*", str(value).lower())
-    return float(found[1].replace(",", ".")) * _TIME_UNITS[found[2]] if found else value
+    found = re.fullmatch(r"\s*([\d.,]+(?:e[+-]?\d+)?)\s*([a-zµμ]*)\.?\s*", str(value).lower())
+    if not found or not isinstance(value, str):
+        return value
+    if not (factor := seconds_in(found[2] or "s")):
+        raise ValueError(f"the unit {found[2]!r} is unknown; write s, ms or us")
+    return float(found[1].replace(",", ".")) * factor
+
+
+def _parsed(parse: Callable[[str], Any]) -> BeforeValidator:
+    """The config may spell a value as its option does."""
+    return BeforeValidator(lambda value: parse(value) if isinstance(value, str) else value)
+
+
+def _family(name: str) -> str:
+    return re.sub(r"[\s_-]+", "-", name.strip().lower()).replace("one-shot", "oneshot")
 
 
 def _ascending(limits: tuple[float, float]) -> tuple[float, float]:
@@ -44,7 +71,7 @@ def _lower(value: Any) -> Any:
 
 
 Seconds = Annotated[float, BeforeValidator(_seconds), Field(ge=0)]
-Range = Annotated[tuple[float, float], AfterValidator(_ascending)]
+Range = Annotated[tuple[float, float], _parsed(parse_range), AfterValidator(_ascending)]
 AnyCase = BeforeValidator(_lower)
 
 
@@ -56,15 +83,27 @@ class ReadSettings(Model):
     """What the files do not say, or say wrongly."""
 
     gradients: Path | None = None
-    family: Annotated[Family | None, AnyCase] = None
+    family: Annotated[Family | None, _parsed(_family)] = None
     delta: Seconds | None = None
     big_delta: Seconds | None = None
     tau: Seconds | None = None
     nucleus: str | None = None
-    max_gradient: PositiveFloat | None = None  # G/cm at 100 %, where no file gives it
+    coherence_order: int | None = Field(None, ge=1, le=16)  # under the gradients; it multiplies γ
+    max_gradient: PositiveFloat | None = None  # G/cm at 100 %
+    shape_factor: float | None = Field(None, gt=0, le=1)  # a pulse's area over a rectangle's
+    gradient_unit: str | None = None  # of `gradients`, or of a table
     b_unit: str | None = None  # of a table whose header does not say
     processed: bool = False  # Bruker: take the operator's 2rr instead of ser
     row_time: Annotated[Seconds, Field(gt=0)] | None = None  # where the files hold no times
+    repeats: Annotated[Repeats | None, AnyCase] = None  # what gradients that come again are
+    probe: str | None = None  # its name, for its calibration
+
+    @field_validator("row_time", mode="before")
+    @classmethod
+    def _unambiguous(cls, value: Any) -> Any:
+        if isinstance(value, str) and re.search(r"[\d\s]m\s*$", value.lower()):
+            raise ValueError('"m" may mean minutes or milliseconds here; write "min" or "ms"')
+        return value
 
     @field_validator("delta", "big_delta", "tau")
     @classmethod
@@ -91,7 +130,7 @@ class PreprocessSettings(Model):
     reference_ppm: float | None = None  # the tallest line within `reference_within` is put here
     reference_within: PositiveFloat = 0.3
     ppm_shift: float = 0.0
-    exclude_rows: tuple[PositiveInt, ...] = ()  # counted from 1
+    exclude_rows: Annotated[tuple[PositiveInt, ...], _parsed(parse_row_numbers)] = ()  # from 1
     exclude: tuple[Range, ...] = ()  # ppm, such as the solvent's
     noise: PositiveFloat | None = None
     threshold: PositiveFloat = 10.0  # signal-to-noise ratio from which a column is inverted

@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_UP_TO = r"[:–—-]|\.{2,3}|…|to"
 
 
 def read_text(file: Path, limit: int = MAX_TEXT_BYTES) -> str:
@@ -40,14 +41,40 @@ def parse_number(text: str, decimal_comma: bool = False) -> float | None:
     return value if abs(value) < float("inf") else None
 
 
+def parse_range(text: str) -> tuple[float, float]:
+    """'1.1:1.3', and as people also type it: '1.1-1.3', '-2..-1', '1,1 to 1,3 ppm'."""
+    number = r"\s*([+-]?(?:\d+(?:[.,]\d+|\.(?!\.))?|[.,]\d+)(?:e[+-]?\d+)?)\s*(?:ppm\s*)?"
+    spelled = text.lower().replace("\u2212", "-").strip("()[] ")
+    found = re.fullmatch(rf"{number}(?:{_UP_TO}|;){number}", spelled)
+    if not found and "." in spelled:  # so the comma is no decimal one
+        found = re.fullmatch(rf"{number},{number}", spelled.replace(",", " , "))
+    low, high = (parse_number(end, True) for end in found.groups()) if found else (None, None)
+    if low is None or high is None:
+        raise InputError(text, "is not a range. Write it as LO:HI, such as 1.1:1.3.")
+    return low, high
+
+
 def parse_row_numbers(text: str) -> list[int]:
-    """'1, 14-16' is 1, 14, 15 and 16."""
-    runs = [
-        re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part) for part in text.replace(",", " ").split()
-    ]
-    if not all(runs):
-        raise InputError(text, "is not a list of rows. Write it as 1,14-16, counting from 1.")
-    return [row for run in runs if run for row in range(int(run[1]), int(run[2] or run[1]) + 1)]
+    """'1, 14-16' is 1, 14, 15 and 16, and so is '16-14; 1'."""
+    rows: list[int] = []
+    for part in re.findall(r"[^\s,;]+", re.sub(rf"\s*(?:{_UP_TO})\s*", "-", text)):
+        if not re.fullmatch(r"\d{1,6}(-\d{1,6})?", part):
+            raise InputError(text, "is not a list of rows. Write it as 1,14-16, counting from 1.")
+        ends = list(map(int, part.split("-")))
+        rows += range(min(ends), max(ends) + 1)
+    return rows
+
+
+def is_binary(file: Path) -> bool:
+    """Whether its start is no text in any encoding that `read_text` knows."""
+    start = read_start(file)
+    return len(re.findall(r"[\x00-\x08\x0e-\x19\ufffd]", start)) > 0.05 * len(start)
+
+
+def read_start(file: Path) -> str:
+    checked_size(file, 2**62)
+    with file.open("rb") as stream:
+        return _decode(stream.read(2**16)).rstrip("\x00") or "\x00"[: stream.tell()]
 
 
 def _decode(raw: bytes) -> str:

@@ -16,6 +16,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI has all the tools. With ../shared beside it too, nothing has a reason to skip."""
+    report = yield
+    if report.skipped and os.environ.get("PALMA_REQUIRE_TOOLS") and SHARED.parent.is_dir():
+        report.outcome, report.longrepr = "failed", f"must not skip here: {report.longrepr}"
+    return report
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_prefect_home(tmp_path_factory):
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect-home"))

@@ -12,13 +12,13 @@ from flows.cli.options import (
     AsJson,
     ConfigFile,
     checked_config,
-    ppm_range,
     settings_options,
     wrong_usage,
 )
-from flows.cli.output import complain, print_table, say
+from flows.cli.output import complain, print_table, say, wrapped
 from flows.cli.process import Paths
 from palma_core.errors import InputError
+from palma_core.text import parse_range
 
 
 @settings_options(READING)
@@ -102,10 +102,19 @@ def calibrate(
             raise InputError(
                 f"--standard {standard}", "is unknown. Choose H2O or HDO, or give --diffusion."
             )
-    probe, expected, found = calibrate_probe(
+    probe, expected, found, flags = calibrate_probe(
         path, chosen, overrides, "D" in standard.upper(), temperature, diffusion, nonuniform
     )
-    if config:
+    for flag in flags:
+        complain(wrapped(flag.message, "! "))
+    if config and not probe:
+        raise InputError(
+            path,
+            f"does not name its probe, so its gradient scale of "
+            f"{found.calibration.gradient_scale:.4g} was not kept: it would change other probes' "
+            "D. Name it with --probe NAME, as `palma inspect` shows it for that probe's data.",
+        )
+    if config and probe:
         keep_calibration(config, probe, found.calibration)
     if as_json:
         typer.echo(
@@ -128,7 +137,7 @@ def calibrate(
         if config
         else "Put this in your config, or run again with --config FILE:"
     )
-    say(probe_table(probe, found.calibration))
+    say(probe_table(probe or "THE PROBE'S NAME", found.calibration))
 
 
 def schedule(
@@ -166,7 +175,9 @@ def schedule(
             {"family": family, "delta": delta, "big_delta": big_delta, "nucleus": nucleus},
             "the options",
         )
-        fractions = plan_fractions(ppm_range(diffusion), given, max_gradient * shape_factor, steps)
+        fractions = plan_fractions(
+            parse_range(diffusion), given, max_gradient * shape_factor, steps
+        )
     write_schedule(output, fractions, max_gradient * shape_factor, rounds, seed)
     say(
         f"Wrote {steps * rounds} rows, from {fractions[0]:.1%} to {fractions[-1]:.1%}, to "

@@ -11,7 +11,7 @@ import typer
 
 from flows.cli.output import complain
 from palma_core.errors import InputError
-from palma_core.text import parse_number, parse_row_numbers
+from palma_core.text import parse_number, parse_range, parse_row_numbers
 
 if TYPE_CHECKING:
     from palma_core.config import Config, Layer
@@ -41,20 +41,13 @@ UsePrefect = Annotated[
 
 
 class SettingOption(NamedTuple):
-    """A option that sets one key of the settings."""
+    """An option that sets one key of the settings."""
 
     table: str
     kind: Any
     metavar: str | None
     help: str
     parse: Callable[[Any], Any] = lambda value: value
-
-
-def ppm_range(text: str) -> tuple[float, float]:
-    low, high, *more = [parse_number(part, decimal_comma=True) for part in text.split(":")] + [None]
-    if low is None or high is None or len(more) != 1:
-        raise InputError(text, "is not a range. Write it as LO:HI, such as 1.1:1.3.")
-    return low, high
 
 
 def named_ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
@@ -64,7 +57,7 @@ def named_ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
         name = name.strip() or limits
         if name in regions:
             raise InputError(f"--region {text}", "repeats a name. Give each region its own.")
-        regions[name] = ppm_range(limits)
+        regions[name] = parse_range(limits)
     return regions
 
 
@@ -75,7 +68,10 @@ def _number_or_word(text: str) -> float | str:
 
 READING = {
     "gradients": SettingOption(
-        "read", Path, "FILE", "The gradient list, in G/cm.", parse=Path.absolute
+        "read", Path, "FILE", "A list with one gradient for each row.", parse=Path.absolute
+    ),
+    "gradient_unit": SettingOption(
+        "read", str, "UNIT", "Of that list or of a table: G/cm, T/m, mT/m, % or fraction."
     ),
     "family": SettingOption(
         "read", str, "NAME", "monopolar, bipolar, oneshot, double-monopolar or double-bipolar."
@@ -84,11 +80,19 @@ READING = {
     "big_delta": SettingOption("read", str, "TIME", "Δ, as in 100ms."),
     "tau": SettingOption("read", str, "TIME", "τ, the gap between the lobes of a pair."),
     "nucleus": SettingOption("read", str, "NAME", "The nucleus that the gradients act on."),
-    "max_gradient": SettingOption(
-        "read", float, "G/CM", "The gradient at 100 %, if no file gives it."
+    "coherence_order": SettingOption(
+        "read", int, "N", "Under the gradients: 2 for double-quantum coherence."
+    ),
+    "max_gradient": SettingOption("read", float, "G/CM", "The probe's gradient at 100 %."),
+    "shape_factor": SettingOption(
+        "read", float, "NUMBER", "For gradients in per cent: 0.9 for SMSQ10, 0.637 for a sine."
     ),
     "b_unit": SettingOption("read", str, "UNIT", "Of a table's b, as in s/mm2 or '1e9 s/m2'."),
     "row_time": SettingOption("read", str, "TIME", "How long a row takes, if no file says."),
+    "repeats": SettingOption(
+        "read", str, "KIND", "What repeated gradients are: replicates or series."
+    ),
+    "probe": SettingOption("read", str, "NAME", "The probe's name, if the files hold none."),
     "processed": SettingOption(
         "read", bool, None, "Bruker: use the operator's 2rr instead of ser."
     ),
@@ -121,13 +125,15 @@ PROCESSING = READING | {
         list[str],
         "LO:HI",
         "A ppm range to leave out.",
-        parse=lambda texts: list(map(ppm_range, texts)),
+        parse=lambda texts: list(map(parse_range, texts)),
     ),
     "operator_phase": SettingOption("preprocess", bool, None, "Bruker: use the operator's phases."),
 }
 FOLLOWING = PROCESSING | {
     "frame": SettingOption("kinetics", int, "ROWS", "The size of the moving frame."),
-    "step": SettingOption("kinetics", int, "ROWS", "How far it moves. By default 1."),
+    "step": SettingOption(
+        "kinetics", int, "ROWS", "How far it moves. By default 1, up to 10,000 rows."
+    ),
     "joint": SettingOption(
         "kinetics", bool, None, "Fit all rows at once instead, each at its own time."
     ),

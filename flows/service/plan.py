@@ -7,7 +7,7 @@ from pathlib import Path
 
 from palma_core.config import Config
 from palma_core.pipeline.job import Job
-from palma_core.readers.discovery import experiments_in_file, find_experiments
+from palma_core.readers.discovery import experiments_in_file, find_experiments, is_data_file
 from palma_core.store.record import record_id
 from palma_core.store.store import Store
 
@@ -23,8 +23,8 @@ def in_series(path: Path, config: Config) -> bool:
 
 
 def single_jobs(path: Path, config: Config) -> list[Job]:
-    """Several, if it is a zip of several experiments."""
-    sources = experiments_in_file(path) if path.suffix.lower() == ".zip" else [path]
+    """Several, if it is a zip of several experiments or a file of several tables."""
+    sources = experiments_in_file(path) if is_data_file(path.name) else [path]
     return [
         Job(id=record_id(source), source=source, config=config, patient=True) for source in sources
     ]

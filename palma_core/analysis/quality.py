@@ -90,12 +90,6 @@ def instrument_flags(experiment: Experiment) -> list[Flag]:
             "Acquire 16 or more, and 32 for dispersity."
         )
         flags.append(Flag(code=FlagCode.TOO_FEW_ROWS, message=message))
-    if experiment.is_series and experiment.elapsed is None:
-        message = (
-            "The gradients repeat as in a series, but the rows have no times, so all were taken "
-            "for one decay. If the sample changed, run `palma kinetics` with --row-time."
-        )
-        flags.append(Flag(code=FlagCode.NO_TIMES, message=message))
     kelvin = experiment.description.temperature
     if kelvin is not None and not PLAUSIBLE_KELVIN[0] <= kelvin <= PLAUSIBLE_KELVIN[1]:
         message = (

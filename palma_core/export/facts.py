@@ -34,6 +34,8 @@ def provenance_facts(made: Provenance) -> dict[str, str]:
         lines["Row-to-row correction"] = f"{len(steps.aligned)} groups of lines"
     if steps.tails_phased:
         lines["Tails"] = "phased in each row, for eddy currents"
+    if steps.pooled_rows:
+        lines["Rows"] = f"{steps.pooled_rows}, averaged in groups of nearly equal b"
     if steps.artefacts:
         ranges = ", ".join(f"{low:.2f} to {high:.2f}" for low, high in sorted(steps.artefacts))
         lines["Left out"] = f"{ranges} ppm, which follow no decay"

@@ -51,7 +51,7 @@ class MapView:
             distribution.sum(axis=1, dtype=float),
             pooled(part["ppm"].values, first, width)[1],
         )
-        names = dict(enumerate(Provenance.of(result).column_names, start=1))
+        names = dict(zip(result["ppm"].values, Provenance.of(result).column_names, strict=False))
         return cls(
             ppm,
             part["diffusion"].values[rows],

@@ -23,6 +23,7 @@ _FEWEST_GRADIENTS = 4
 _BLOCK = 256  # frames that are fitted together
 _LONGEST = 2.0  # times the usual duration: a longer frame spans a gap
 _PROBED_FRAMES = 15
+_EVERY_ROW, _MOST_FRAMES = 10_000, 3000  # a longer series moves its frame by several rows
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,9 @@ def choose_frames(
                 f"has {len(b)} rows, too few for one frame of {size}. "
                 "Choose a smaller --frame, or wait for more rows.",
             )
-        start = np.arange(0, len(b) - size + 1, settings.step or 1)
+        rows = len(b if planned is None else planned)
+        step = 1 if rows <= _EVERY_ROW else -(-rows // _MOST_FRAMES)
+        start = np.arange(0, len(b) - size + 1, settings.step or step)
         stop = start + size
     duration = time[stop - 1] - time[start]
     gradients = np.array(

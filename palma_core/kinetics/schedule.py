@@ -6,8 +6,8 @@ import numpy as np
 
 from palma_core.arrays import Floats
 from palma_core.errors import InputError
-from palma_core.readers.b_values import b_from_gradients, given_timing
-from palma_core.readers.gradient_list import GAUSS_PER_CM
+from palma_core.readers.b_values import Listed, Schedule, given_timing
+from palma_core.readers.units import GAUSS_PER_CM
 from palma_core.settings import ReadSettings
 
 _FASTEST_KEEPS = 0.05  # b·D of the fastest species in the weakest row
@@ -37,9 +37,8 @@ def plan_fractions(
         raise InputError("--diffusion", "must be in m²/s, as in 5e-11:5e-10.")
     source = Path("the schedule")
     timing = given_timing(source, given, None, "the sequence")
-    b_full = b_from_gradients(
-        source, np.array([full_scale * GAUSS_PER_CM]), timing, given.nucleus or "1H"
-    )[0][0]
+    strongest = Listed(np.array([full_scale * GAUSS_PER_CM]), "--max-gradient")
+    b_full = Schedule.of(source, strongest, timing, "1H", given).b[0]
     fractions = np.sqrt(b_ladder(slowest, fastest, steps) / b_full)
     if not _USABLE[0] <= fractions[0] < fractions[-1] <= _USABLE[1]:
         raise InputError(

@@ -10,6 +10,9 @@ from palma_core.config import Config, Layer
 from palma_core.pipeline.job import Job
 from palma_core.pipeline.preprocessed import preprocess_input
 from palma_core.pipeline.reading import open_job, read_input
+from palma_core.readers.discovery import experiments_in_file
+from palma_core.results.description import Description
+from palma_core.results.flags import Flag
 
 _WINGS = 5.0  # an automatic region is widened by this many times its width on each side
 
@@ -22,11 +25,14 @@ def calibrate_probe(
     kelvin: float | None,
     true_diffusion: float | None,
     nonuniform: bool,
-) -> tuple[str, float, Calibrated]:
-    """The probe's name, the standard's true D, and the calibration."""
+) -> tuple[str | None, float, Calibrated, list[Flag]]:
+    """The probe's name if it is known, the standard's true D, the calibration, and any doubts
+    about the input."""
+    found = experiments_in_file(path.resolve())
+    source = found[0] if len(found) == 1 else path.resolve()
     nominal = overrides | {"calibration": {"gradient_scale": 1.0}}
     given = replace(
-        read_input(open_job(Job.for_experiment(path.resolve(), config, nominal))), is_series=False
+        read_input(open_job(Job.for_experiment(source, config, nominal))), is_series=False
     )
     description = given.experiment.description
     expected = true_diffusion or water_diffusion(path, kelvin or description.temperature, heavy)
@@ -47,7 +53,14 @@ def calibrate_probe(
         low, high = low - room, high + room
     decay, _ = data.integrals({"standard": (low, high)})
     return (
-        description.probe or description.instrument or "*",
+        _probe_name(description),
         expected,
         calibrate(path, decay, expected, nonuniform),
+        given.experiment.flags,
     )
+
+
+def _probe_name(description: Description) -> str | None:
+    """A benchtop instrument has one probe for life, and its serial number names that."""
+    is_benchtop = description.format == "Spinsolve" and description.instrument != "Spinsolve"
+    return description.probe or (description.instrument if is_benchtop else None)

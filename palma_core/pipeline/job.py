@@ -1,6 +1,7 @@
 """A job names data, and the settings to process them with."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -53,6 +54,8 @@ class Job(Model):
             with suppress(InputError):
                 stored = read_provenance(store.result_path(record.versions[-1].key))
                 config = Config.of(stored.settings)
+        if record.kind == "series" and not record.members:  # though it may show no change
+            overrides = overrides | {"read": {"repeats": "series"} | overrides.get("read", {})}
         return cls(
             id=record.id,
             source=Path(record.source),
@@ -72,9 +75,11 @@ class Job(Model):
 
     def settings(self) -> Settings:
         description = self.description() if self.config.needs_description else None
-        return self.config.settings_for(
-            (*self.members, self.source)[0], description, self.overrides
-        )
+        path = (*self.members, self.source)[0]
+        settings = self.config.settings_for(path, description, self.overrides)
+        if description and (probe := settings.read.probe):
+            return self.config.settings_for(path, replace(description, probe=probe), self.overrides)
+        return settings
 
     def record(self, status: Status, fingerprint: str, error: str | None = None) -> Record:
         return Record(

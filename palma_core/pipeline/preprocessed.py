@@ -15,6 +15,7 @@ from palma_core.arrays import Floats
 from palma_core.fitting.kernel import Attenuation
 from palma_core.pipeline.reading import Input
 from palma_core.preprocessing.artefacts import without_artefacts
+from palma_core.preprocessing.pooling import pooled_rows
 from palma_core.preprocessing.preprocess import preprocess
 from palma_core.preprocessing.regions import find_regions
 from palma_core.preprocessing.spectra import Spectra
@@ -136,7 +137,9 @@ def preprocess_input(given: Input) -> Preprocessed:
         experiment, settings.preprocess, settings.regions.values(), given.is_series
     )
     b = experiment.b[spectra.rows]
-    spectra = spectra if given.is_series else without_artefacts(spectra, b)
+    if not given.is_series:
+        spectra, b = pooled_rows(spectra, b)
+        spectra = without_artefacts(spectra, b)
 
     def of_series(values: Floats | None) -> Floats | None:
         return values[spectra.rows] if given.is_series and values is not None else None

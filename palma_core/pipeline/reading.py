@@ -5,10 +5,12 @@ import json
 from dataclasses import dataclass, replace
 
 import palma_core
+from palma_core.errors import InputError, RunningError
 from palma_core.pipeline.job import Job
 from palma_core.readers.experiment import Experiment
 from palma_core.readers.read import open_experiment
 from palma_core.readers.series import open_series
+from palma_core.results.flags import Flag, FlagCode
 from palma_core.settings import Calibration, Settings
 
 
@@ -17,12 +19,15 @@ class Opened:
     """The parameters have been read, but not yet the signal."""
 
     experiment: Experiment
+    job: Job
     settings: Settings
-    is_series: bool
 
 
 @dataclass(frozen=True)
-class Input(Opened):
+class Input:
+    experiment: Experiment
+    settings: Settings
+    is_series: bool
     content_hash: str
 
     @property
@@ -43,13 +48,55 @@ def open_job(job: Job) -> Opened:
         experiment = open_series(job.source, job.members, settings.read)
     else:
         experiment = open_experiment(job.source, settings.read)
-    is_series = bool(job.members) or (experiment.is_series and experiment.elapsed is not None)
-    return Opened(experiment, settings, is_series)
+    return Opened(experiment, job, settings)
 
 
 def read_input(opened: Opened) -> Input:
-    experiment = calibrated(opened.experiment, opened.settings.calibration)
-    return Input(experiment, opened.settings, opened.is_series, opened.experiment.content_hash())
+    from palma_core.pipeline.unused import unused_flags
+
+    settings = opened.settings
+    experiment = calibrated(opened.experiment, settings.calibration)
+    is_series, flags = _what_repeats_are(opened)
+    flags += unused_flags(experiment, settings, opened.job.overrides, is_series)
+    experiment = replace(experiment, flags=[*experiment.flags, *flags])
+    return Input(experiment, settings, is_series, experiment.content_hash())
+
+
+def _what_repeats_are(opened: Opened) -> tuple[bool, list[Flag]]:
+    """Whether it is a series: as the user says, or else if its gradients come round on a sample
+    that changes. While the run goes on, that cannot be known yet."""
+    experiment, job, told = opened.experiment, opened.job, opened.settings.read.repeats
+    timed = experiment.elapsed is not None
+    if told == "series" and not timed:
+        raise InputError(
+            experiment.source,
+            "does not say when its rows were acquired, so it cannot be a series. Give --row-time "
+            "SECONDS; a table needs a time column.",
+        )
+    could_be = timed and experiment.cycles and not told
+    asked_for = could_be and (experiment.running or "kinetics" in job.overrides)
+    if job.members or told == "series" or asked_for:
+        return True, []
+    if experiment.running:
+        raise RunningError(
+            experiment.source, "is still being acquired. Try again when it has ended."
+        )
+    if len(set(experiment.b.tolist())) == len(experiment.b):
+        return False, []
+    from palma_core.analysis.repeats import changes_between_repeats
+
+    if not changes_between_repeats(experiment):
+        return False, []
+    if could_be:
+        return True, []
+    message = (
+        "The signal changes between repeats of the same gradients, but all rows were taken for one "
+        "decay. If the sample changed, run `palma kinetics`"
+        + ("." if timed else " with --row-time. If these are several samples, part them.")
+    )
+    return False, [
+        Flag(code=FlagCode.REPEATS_DIFFER if timed else FlagCode.NO_TIMES, message=message)
+    ]
 
 
 def calibrated(experiment: Experiment, calibration: Calibration) -> Experiment:

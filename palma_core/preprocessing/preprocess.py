@@ -16,13 +16,13 @@ from palma_core.preprocessing.signs import inverted_rows
 from palma_core.preprocessing.spectra import Spectra, within
 from palma_core.preprocessing.tails import analytic, plan_for_real
 from palma_core.preprocessing.transform import Transform
+from palma_core.preprocessing.whole_spectrum import is_whole_spectrum
 from palma_core.readers.experiment import Experiment, Fids
 from palma_core.results.attributes import Noise, Steps
 from palma_core.results.flags import Flag, FlagCode
 from palma_core.settings import PreprocessSettings
 
 _SAMPLE_ROWS = 40
-_WHOLE_SPECTRUM = 256  # columns
 _UNEVEN_NOISE = 1.35
 # Of the dispersion at the same point. Further out in a line's wing, the slightest wobble of the
 # phase outweighs the absorption.
@@ -87,7 +87,7 @@ def _preprocess(
 
     sampled = signal.load(sample)
     ppm = signal.ppm if signal.names else referenced(experiment, signal.ppm, sampled[0], settings)
-    if signal.continuous or _is_whole_spectrum(ppm, sampled[0]):
+    if is_whole_spectrum(signal, experiment.b):
         tails = None if changing or not settings.align else plan_for_real(sampled, ppm)
         load = signal.load if tails is None else lambda rows: tails(analytic(signal.load(rows)))
         spectra = _flatten(experiment, load, ppm, rows, sample, settings, regions)
@@ -103,15 +103,6 @@ def _preprocess(
         excluded=settings.exclude,
         names=signal.names,
     )
-
-
-def _is_whole_spectrum(ppm: Floats, first: Floats) -> bool:
-    """Whether a table has evenly spaced columns, many of which hold nothing but baseline."""
-    if len(ppm) < _WHOLE_SPECTRUM or np.diff(ppm).max() > 1.6 * np.ptp(ppm) / len(ppm):
-        return False
-    stretches = np.array_split(np.abs(first - np.median(first)), 32)
-    quiet = [stretch.max() < 0.1 * np.ptp(first) for stretch in stretches]
-    return bool(np.mean(quiet) > 0.3 and abs(np.median(first)) < 0.2 * np.abs(first).max())
 
 
 def _kept_rows(experiment: Experiment, settings: PreprocessSettings) -> Integers:

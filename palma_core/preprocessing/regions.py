@@ -4,6 +4,7 @@ import numpy as np
 
 from palma_core.arrays import Floats
 from palma_core.preprocessing.spectra import Spectra
+from palma_core.readers.experiment import is_numbering
 
 _MOST_REGIONS = 30
 _WEAKEST = 0.005  # of the tallest peak, and of the largest area: satellites and dirt lie below
@@ -17,8 +18,9 @@ def find_regions(spectra: Spectra) -> dict[str, tuple[float, float]]:
     """Names and ppm limits, from high to low ppm. A region is named after its centre."""
     ppm = spectra.ppm
     if spectra.names:
+        reach = 0.25 if is_numbering(ppm) else min(0.005, np.diff(ppm).min(initial=1) / 2)
         chosen = np.flatnonzero(spectra.columns)
-        return {spectra.names[n]: (float(ppm[n] - 0.25), float(ppm[n] + 0.25)) for n in chosen}
+        return {spectra.names[n]: (float(ppm[n] - reach), float(ppm[n] + reach)) for n in chosen}
     height = np.abs(spectra.overview) * spectra.columns
     gap = _MULTIPLET * float(np.ptp(ppm))
     free = height.copy()

@@ -31,7 +31,8 @@ def unpack(file: Path, inner: PurePosixPath) -> tempfile.TemporaryDirectory[str]
     """A temporary folder that holds the part `inner` of the zip, at its own place."""
     with _opened(file) as archive:
         entries = _entries(file, archive)
-        wanted = {name: entry for name, entry in entries.items() if name.is_relative_to(inner)}
+        # The second test is for one of several tables in a file.
+        wanted = {n: e for n, e in entries.items() if n.is_relative_to(inner) or n == inner.parent}
         size = sum(entry.file_size for entry in wanted.values())  # zipfile reads no more than this
         if size > MAX_UNPACKED_BYTES:
             raise InputError(

@@ -1,23 +1,27 @@
 """b = (γ·G·δ)²·Δ′ for each family of pulse sequences. G includes the pulse's shape factor."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
 from palma_core.arrays import Floats
 from palma_core.errors import InputError
+from palma_core.readers.nuclei import gyromagnetic_ratio, nucleus_name
+from palma_core.results.flags import Flag, assumed
 from palma_core.settings import FAMILIES, Family, ReadSettings
 
-# rad/s/T. Only the magnitude enters b.
-GYROMAGNETIC_RATIO = {
-    "1H": 2.6752219e8, "2H": 4.1066e7, "3H": 2.85350e8, "6Li": 3.9372e7, "7Li": 1.0398e8,
-    "11B": 8.5847e7, "13C": 6.7283e7, "14N": 1.9338e7, "15N": 2.7126e7, "17O": 3.6281e7,
-    "19F": 2.5181e8, "23Na": 7.0808e7, "27Al": 6.9763e7, "29Si": 5.3190e7, "31P": 1.0839e8,
-    "35Cl": 2.6242e7, "39K": 1.2501e7, "51V": 7.0455e7, "77Se": 5.1254e7, "87Rb": 8.7864e7,
-    "119Sn": 1.00317e8, "129Xe": 7.4521e7, "133Cs": 3.5333e7, "195Pt": 5.8385e7,
-}  # fmt: skip
-
 RECTANGLE = 1 / 3
+# By the name of a gradient pulse: its area over a rectangle's, and its constant c.
+SHAPES = {"sine": (0.63662, 0.25), "smsq10": (0.9, 0.301), "rect": (1.0, RECTANGLE)}
+_STOCK_NAMES: list[tuple[str, Family | None]] = [
+    (r"gpin|inept|dept", None),  # another nucleus than the observed one may carry the encoding
+    (r"oneshot", "oneshot"),
+    (r"dstebpgp", "double-bipolar"),
+    (r"dstegp", "double-monopolar"),
+    (r"(ste|led)bpgp", "bipolar"),
+    (r"(ste|led)gp", "monopolar"),
+]
 
 
 @dataclass(frozen=True)
@@ -73,42 +77,98 @@ def given_timing(source: Path, given: ReadSettings, known: Timing | None, sequen
     )
 
 
-def b_from_gradients(
-    source: Path, gradient: Floats, timing: Timing, nucleus: str
-) -> tuple[Floats, dict[str, str]]:
-    """b in s/m² from gradients in T/m, and the steps as lines for people."""
-    gamma = gyromagnetic_ratio(source, nucleus)
-    effective, formula = timing.effective_time()
-    if not (0 < timing.delta <= timing.big_delta < 1e3 and effective > 0 and timing.tau >= 0):
+def stock_family(name: str) -> Family | None:
+    """Of a Bruker pulse program, by its name alone."""
+    return next((f for pattern, f in _STOCK_NAMES if re.search(pattern, name.lower())), None)
+
+
+@dataclass(frozen=True)
+class Listed:
+    """What changes from row to row: gradients in T/m with the shape factor in them, or b."""
+
+    values: Floats
+    origin: str
+    are_b: bool = False
+    flags: tuple[Flag, ...] = ()
+    heeded: frozenset[str] = frozenset()  # the keys of `ReadSettings` that had a say
+
+    def flagged(self, *flags: Flag) -> Self:
+        return replace(self, flags=(*self.flags, *flags))
+
+    def heeding(self, *keys: str) -> Self:
+        return replace(self, heeded=self.heeded | set(keys))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The b of every planned row, and how it came about."""
+
+    b: Floats
+    listed: Listed
+    derivation: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def gradient(self) -> Floats | None:
+        return None if self.listed.are_b else self.listed.values
+
+    @classmethod
+    def as_listed(cls, listed: Listed) -> Self:
+        return cls(listed.values, listed, {"b": f"as listed in {listed.origin}"})
+
+    @classmethod
+    def of(
+        cls, source: Path, listed: Listed, timing: Timing, nucleus: str, given: ReadSettings
+    ) -> Self:
+        """`timing` has the user's values in it already, and `nucleus` not yet."""
+        nucleus, order = given.nucleus or nucleus, given.coherence_order or 1
+        gamma, (effective, formula) = gyromagnetic_ratio(source, nucleus), timing.effective_time()
+        has_gap = "τ" in formula
+        _require_possible(source, timing, has_gap)
+        derivation = {
+            "Gradients from": listed.origin,
+            "Family": timing.family,
+            "γ": f"{gamma:.5g} rad/s/T ({nucleus_name(nucleus)})"
+            + f", times {order} for the coherence order" * (order > 1),
+            "δ": f"{timing.delta * 1e3:.6g} ms",
+            "Δ": f"{timing.big_delta * 1e3:.6g} ms",
+            **({"τ": f"{timing.tau * 1e3:.6g} ms"} if has_gap else {}),
+            "Δ′": f"{effective * 1e3:.6g} ms = {formula}, c = {timing.shape_constant:.3g}",
+            "b": "(γ·G·δ)²·Δ′",
+        }
+        keys = "family", "delta", "big_delta", "nucleus", "coherence_order", *["tau"] * has_gap
+        listed = listed.heeding(*keys).flagged(*_too_long(given, timing, has_gap))
+        b = (order * gamma * listed.values * timing.delta) ** 2 * effective
+        return cls(b, listed, derivation)
+
+
+def _require_possible(source: Path, timing: Timing, has_gap: bool) -> None:
+    delta, big, tau = timing.delta, timing.big_delta, timing.tau * has_gap
+    if 0 < delta <= big < delta + tau or tau < 0:
         raise InputError(
             source,
-            f"δ = {timing.delta * 1e3:g} ms and Δ = {timing.big_delta * 1e3:g} ms do not make a "
-            "diffusion sequence. Supply the true values with --delta and --big-delta.",
+            f"τ = {tau * 1e3:g} ms does not fit into Δ = {big * 1e3:g} ms. A bare number is in "
+            "seconds: give the gap between the two lobes with its unit, as in --tau 0.2ms.",
         )
-    derivation = {
-        "Family": timing.family,
-        "γ": f"{gamma:.5g} rad/s/T ({nucleus})",
-        "δ": f"{timing.delta * 1e3:.6g} ms",
-        "Δ": f"{timing.big_delta * 1e3:.6g} ms",
-        **({"τ": f"{timing.tau * 1e3:.6g} ms"} if "τ" in formula else {}),
-        "Δ′": f"{effective * 1e3:.6g} ms = {formula}, c = {timing.shape_constant:.3g}",
-        "b": "(γ·G·δ)²·Δ′",
-    }
-    return (gamma * gradient * timing.delta) ** 2 * effective, derivation
-
-
-def nucleus_name(spelling: str) -> str:
-    """'H1', '1h' and '1H' are all '1H'."""
-    mass, element = re.findall(r"\d+", spelling), re.findall(r"[A-Za-z]+", spelling)
-    return mass[0] + element[0].capitalize() if len(mass) == len(element) == 1 else spelling
-
-
-def gyromagnetic_ratio(source: Path, nucleus: str) -> float:
-    try:
-        return GYROMAGNETIC_RATIO[nucleus_name(nucleus)]
-    except KeyError:
+    if not (0 < delta <= big < 1e3 and timing.effective_time()[0] > 0):
         raise InputError(
             source,
-            f"the nucleus {nucleus!r} is unknown. Name the one that the gradients act on with "
-            f"--nucleus, out of {', '.join(GYROMAGNETIC_RATIO)}.",
-        ) from None
+            f"δ = {delta * 1e3:g} ms and Δ = {big * 1e3:g} ms do not make a diffusion sequence. "
+            "Supply the true values with --delta and --big-delta.",
+        )
+
+
+def _too_long(given: ReadSettings, timing: Timing, has_gap: bool) -> list[Flag]:
+    """Times that are possible, but more likely milliseconds that were typed without a unit."""
+    doubtful = {
+        "τ (--tau)": given.tau if has_gap and timing.tau > 0.01 else None,
+        "δ (--delta)": given.delta if timing.delta >= 0.05 else None,
+        "Δ (--big-delta)": given.big_delta if timing.big_delta >= 5 else None,
+    }
+    return [
+        assumed(
+            f"{name} is {seconds:g} s, which is unusually long. A bare number is in seconds: if "
+            f"milliseconds were meant, write {seconds:g}ms."
+        )
+        for name, seconds in doubtful.items()
+        if seconds
+    ]

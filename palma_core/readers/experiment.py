@@ -2,14 +2,16 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from palma_core.arrays import Complexes, Floats, Integers
+from palma_core.readers.b_values import Schedule
 from palma_core.results.description import Description
 from palma_core.results.flags import Flag
 
@@ -36,13 +38,17 @@ class Traces:
     """Rows that come as real spectra already, or as a table of decays."""
 
     load: Callable[[Integers], Floats]
-    ppm: Floats  # rising; named columns are numbered from 1
+    ppm: Floats  # rising; columns that have names but no shifts are numbered from 1
     continuous: bool  # a whole spectrum, with a baseline and noise to measure
-    names: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()  # of the columns, in the order of `ppm`
 
     @property
     def points(self) -> int:
         return len(self.ppm)
+
+    @property
+    def numbered(self) -> bool:
+        return bool(self.names) and is_numbering(self.ppm)
 
 
 @dataclass(frozen=True)
@@ -59,10 +65,36 @@ class Experiment:
     running: bool = False  # more rows are on their way
     nonuniformity: tuple[float, ...] = ()  # the probe's coefficients, if the files hold them
     member: Floats | None = None  # (rows,) of a series: which of its experiments a row is from
+    heeded: frozenset[str] = frozenset()  # the keys of `ReadSettings` that had a say
     keep_alive: object = None  # an unpacked zip, which is removed once nothing refers to it
 
+    @classmethod
+    def of(
+        cls,
+        source: Path,
+        schedule: Schedule,
+        signal: Fids | Traces,
+        description: Description,
+        rows: int | None = None,
+        flags: Iterable[Flag] = (),
+        **more: Any,
+    ) -> Self:
+        """With the first `rows` of `schedule`."""
+        return cls(
+            source=source,
+            b=schedule.b[:rows],
+            signal=signal,
+            description=description,
+            derivation=schedule.derivation,
+            gradient=None if schedule.gradient is None else schedule.gradient[:rows],
+            flags=[*schedule.listed.flags, *flags],
+            planned_b=schedule.b,
+            heeded=schedule.listed.heeded,
+            **more,
+        )
+
     @property
-    def is_series(self) -> bool:
+    def cycles(self) -> bool:
         """Whether the same gradients come round again and again, as in a p-DOSY run."""
         return repeats_gradients(self.b if self.planned_b is None else self.planned_b)
 
@@ -92,5 +124,12 @@ class Experiment:
         return digest.hexdigest()
 
 
+def is_numbering(ppm: Floats) -> bool:
+    """Whether this axis of named columns only counts them."""
+    return np.array_equal(ppm, np.arange(1, len(ppm) + 1))
+
+
 def repeats_gradients(b: Floats) -> bool:
-    return len(b) >= max(_SERIES_ROWS, _SERIES_REPEATS * len(np.unique(b)))
+    """Each gradient several times in a row does not count: no frame of that is a whole decay."""
+    distinct, runs = len(np.unique(b)), 1 + np.count_nonzero(np.diff(b))
+    return len(b) >= max(_SERIES_ROWS, _SERIES_REPEATS * distinct) and bool(runs > 1.5 * distinct)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from palma_core.readers.archive import split_at_zip
+from palma_core.readers.discovery import split_at_table
 
 _PROCESSED = ("procs", "title", "2rr")
 
@@ -23,10 +24,12 @@ def _facts(path: str) -> Iterator[tuple[str, int, int, int]]:
     try:
         names = os.listdir(path)
     except OSError:
-        names = []
+        path, names = str(split_at_table(Path(path))[0]), []
     files = [f"{path}/{name}" for name in names if name != "pdata" and name[0] != "."] or [path]
     if "pdata" in names:
         files += [f"{path}/pdata/1/{name}" for name in _PROCESSED]
+    if "lists" in names:
+        files += [f"{folder}/{name}" for folder, _, own in os.walk(f"{path}/lists") for name in own]
     for file in files:
         try:
             status = os.stat(file)

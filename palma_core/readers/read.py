@@ -15,11 +15,12 @@ from palma_core.readers.archive import split_at_zip, unpack
 from palma_core.readers.discovery import (
     experiments_in_file,
     experiments_in_zip,
-    file_reader,
-    folder_reader,
+    reader_of,
+    split_at_table,
 )
 from palma_core.readers.experiment import Experiment, Fids
 from palma_core.results.description import Description
+from palma_core.results.flags import Flag, unused_settings
 from palma_core.results.model import plain
 from palma_core.settings import ReadSettings, checked
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 _MIN_DISTINCT_ROWS = 3
 _FEWEST_POINTS = 32
+_ALWAYS_HEEDED = {"row_time", "probe", "repeats"}  # or judged after reading
 _KNOWN = (
     "Give a numbered Bruker folder, a Varian .fid or Spinsolve folder, a zip of one, "
     "or a table of decays (.csv, .tsv, .txt, .xlsx)."
@@ -51,6 +53,10 @@ def open_experiment(path: Path, given: ReadSettings, as_member: bool = False) ->
         experiment = replace(
             experiment, elapsed=given.row_time * (np.arange(len(experiment.b)) + 0.5)
         )
+    if given.probe:
+        description = replace(experiment.description, probe=given.probe)
+        experiment = replace(experiment, description=description)
+    experiment = replace(experiment, flags=[*experiment.flags, *_unheeded(experiment, given)])
     if isinstance(experiment.signal, Fids) and experiment.signal.points < _FEWEST_POINTS:
         raise InputError(path, f"has under {_FEWEST_POINTS} points in a row. Acquire a longer FID.")
     if not (np.isfinite(experiment.b) & (experiment.b >= 0) & (experiment.b < 1e20)).all():
@@ -63,6 +69,17 @@ def open_experiment(path: Path, given: ReadSettings, as_member: bool = False) ->
             f"{_MIN_DISTINCT_ROWS}. Acquire 8 or more.",
         )
     return experiment
+
+
+def _unheeded(experiment: Experiment, given: ReadSettings) -> list[Flag]:
+    keys = given.model_dump(exclude_defaults=True).keys() - experiment.heeded - _ALWAYS_HEEDED
+    if not keys:
+        return []
+    source = experiment.derivation.get("Gradients from")
+    why = (
+        f"its gradients come from {source}" if source else f"its b is {experiment.derivation['b']}"
+    )
+    return [unused_settings(sorted(keys), f"{why}. `palma inspect` shows how b was derived")]
 
 
 def describe(path: Path) -> Description:
@@ -97,9 +114,9 @@ def _visit(path: Path, action: Callable[[ModuleType, Path], T]) -> tuple[T, obje
 
 
 def _reader(path: Path) -> ModuleType:
-    if not path.exists():
+    if not split_at_table(path)[0].exists():
         raise InputError(path, "there is no such file or folder. Check the path.")
-    module = folder_reader(os.listdir(path)) if path.is_dir() else file_reader(path.name)
+    module = reader_of(path)
     if module is None:
         raise NotDiffusionError(path, f"is not data of a known kind. {_KNOWN}")
     return import_module(f"palma_core.readers.{module}")

@@ -1,5 +1,6 @@
 """Joins experiments into one run of rows, each with its own time."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
@@ -29,6 +30,9 @@ def open_series(source: Path, paths: Sequence[Path], given: ReadSettings) -> Exp
             faults.append(error)
     if not members:
         raise (faults or others)[0]
+    # A row that was extracted from a run has that run's date.
+    runs = {member.start for member in members if len(member.b) > 1}
+    members = [member for member in members if len(member.b) > 1 or member.start not in runs]
     for member in members:
         if member.elapsed is None or (len(members) > 1 and member.start is None):
             raise InputError(
@@ -73,7 +77,8 @@ def _joined(source: Path, members: list[Experiment]) -> Experiment:
         return np.concatenate(parts)[np.argsort(order)]
 
     offsets = [_start(member).timestamp() - _start(first).timestamp() for member in members]
-    flags = {flag.code: flag for member in members for flag in member.flags}
+    # One cause gives much the same words in every member.
+    flags = {re.sub(r"[\d.]", "", flag.message): flag for m in members for flag in m.flags}
     return replace(
         first,
         source=source,

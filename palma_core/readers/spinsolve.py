@@ -2,6 +2,8 @@
 
 import re
 import struct
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -10,12 +12,14 @@ import numpy as np
 from palma_core.arrays import Complexes, Integers
 from palma_core.errors import InputError, NotDiffusionError, UnfinishedError
 from palma_core.limits import MAX_DATA_BYTES, check_shape, checked_size
-from palma_core.readers.b_values import Timing, b_from_gradients, given_timing, nucleus_name
+from palma_core.readers.b_values import Listed, Schedule, Timing, given_timing
 from palma_core.readers.experiment import Experiment, Fids
-from palma_core.readers.gradient_list import read_gradient_list
+from palma_core.readers.gradient_list import read_given_list, read_own_list
+from palma_core.readers.gradient_scale import Scale
+from palma_core.readers.nuclei import nucleus_name
 from palma_core.readers.parameters import ParameterFile
 from palma_core.results.description import Description
-from palma_core.results.flags import stopped_run
+from palma_core.results.flags import disagreement, stopped_run
 from palma_core.settings import ReadSettings
 from palma_core.text import read_text
 
@@ -62,60 +66,66 @@ def read(folder: Path, given: ReadSettings) -> Experiment:
         raise NotDiffusionError(
             folder, f"is not a diffusion experiment, but {name!r}. Choose a PGSTE or PGSE folder."
         )
+    # data.2d is written after the last row, so a whole one proves that the run has ended.
     signal, planned = _fids(folder / "data.2d", acqu)
-    if not acqu.text("percentageCompleted"):
-        raise UnfinishedError(
-            acqu.file, "does not say that the run has ended. Copy it again once it has."
-        )
-    if not listing.is_file():
-        raise UnfinishedError(folder, "has no gradients.par. Copy it, or supply --gradients FILE.")
-    gradient, are_b = read_gradient_list(listing, "g/cm" if given.gradients else "t/m")
-    if len(gradient) != planned:
+    listed = _gradients(folder, acqu, given)
+    if len(listed.values) != planned:
         raise UnfinishedError(
             listing,
-            f"has {len(gradient)} gradients but data.2d holds {planned} rows. Supply the full "
+            f"has {len(listed.values)} gradients but data.2d holds {planned} rows. Supply the full "
             "list with --gradients FILE.",
         )
     rows = planned
     while rows and not signal.load(np.array([rows - 1])).any():
         rows -= 1
-    if rows < planned and (acqu.number("percentageCompleted") >= 100 or not rows):
+    if rows < planned and (acqu.number("percentageCompleted", default=0) >= 100 or not rows):
         raise UnfinishedError(
             folder / "data.2d", f"only {rows} of its {planned} rows hold data. Copy it again."
         )
 
-    b, derivation = gradient, {"b": f"as listed in {listing.name}"}
-    if not are_b:
-        # The flat top lasts lDelta, and the two ramps together have the area of one.
-        known = (
-            Timing(
-                "monopolar",
-                (acqu.positive("lDelta") + acqu.number("gradRamp")) / 1e3,
-                acqu.positive("bDelta") / 1e3,
-            )
-            if stock
-            else None
-        )
-        b, derivation = b_from_gradients(
-            folder,
-            gradient,
-            given_timing(folder, given, known, f"the experiment {name!r}"),
-            given.nucleus or acqu.text("nucleus"),
-        )
+    if listed.are_b:
+        schedule = Schedule.as_listed(listed)
+    else:
+        known = _stock_timing(acqu) if stock else None
+        timing = given_timing(folder, given, known, f"the experiment {name!r}")
+        schedule = Schedule.of(folder, listed, timing, acqu.text("nucleus"), given)
     row_time = acqu.number("nrScans", default=0) * acqu.number("repTime", default=0) / 1e3
-    return Experiment(
-        source=folder,
-        b=b[:rows],
-        signal=signal,
-        description=describe(folder),
-        derivation={"Gradients from": listing.name, **derivation},
-        gradient=None if are_b else gradient[:rows],
-        elapsed=row_time * (acqu.number("dummyCycles", default=0) + 0.5 + np.arange(rows))
-        if row_time > 0
-        else None,
-        flags=[stopped_run(rows, planned)] if rows < planned else [],
-        planned_b=b,
+    elapsed = row_time * (acqu.number("dummyCycles", default=0) + 0.5 + np.arange(rows))
+    return Experiment.of(
+        folder,
+        schedule,
+        signal,
+        describe(folder),
+        rows,
+        [stopped_run(rows, planned)] if rows < planned else [],
+        elapsed=elapsed if row_time > 0 else None,
     )
+
+
+def _stock_timing(acqu: AcquPar) -> Timing:
+    """The flat top lasts lDelta, and the two ramps together have the area of one."""
+    delta = acqu.positive("lDelta") + acqu.number("gradRamp")
+    return Timing("monopolar", delta / 1e3, acqu.positive("bDelta") / 1e3)
+
+
+def _gradients(folder: Path, acqu: AcquPar, given: ReadSettings) -> Listed:
+    own, scale = folder / "gradients.par", Scale(acqu.number("gradMax", default=0) / 1e3 or None)
+    if given.gradients:
+        if given.gradients.name == own.name and not given.gradient_unit:
+            return read_own_list(given.gradients, "T/m", scale, given).heeding("gradients")
+        with suppress(InputError):
+            scale = replace(scale, known=read_own_list(own, "T/m", scale, given).values)
+        return read_given_list(given.gradients, scale, given)
+    if not own.is_file():
+        raise UnfinishedError(folder, "has no gradients.par. Copy it, or supply --gradients FILE.")
+    listed = read_own_list(own, "T/m", scale, given)
+    if scale.peak and not listed.are_b and (top := np.abs(listed.values).max()) > 1.1 * scale.peak:
+        message = (
+            f"gradients.par runs up to {top:.4g} T/m, but gradMax is {scale.peak:.4g} T/m. If it "
+            "has another unit, name it with --gradients and --gradient-unit."
+        )
+        listed = listed.flagged(disagreement(message))
+    return listed
 
 
 def _fids(file: Path, acqu: AcquPar) -> tuple[Fids, int]:

@@ -44,6 +44,7 @@ class Steps(ResultModel):
     aligned: list[AlignedGroup] | None = None
     inverted_rows: list[int] | None = None  # counted from 1, and turned over
     artefacts: list[tuple[float, float]] | None = None  # ppm whose signal is no decay
+    pooled_rows: int | None = None  # how many there were, before neighbours in b were averaged
     baseline_degree: int | None = None
 
 
@@ -67,7 +68,7 @@ class Provenance(_Attributes):
     noise: Noise | None
     nonuniformity: tuple[float, ...]
     instrument: Instrument | None = None
-    column_names: tuple[str, ...]  # of a table's columns, if they are not chemical shifts
+    column_names: tuple[str, ...]  # of a table's columns, if they are not bare chemical shifts
 
 
 class Findings(_Attributes):

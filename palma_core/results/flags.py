@@ -1,6 +1,6 @@
 """A flag is a quality warning that is stored with a result."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import StrEnum, auto
 
 from palma_core.results.model import ResultModel
@@ -13,9 +13,14 @@ class FlagCode(StrEnum):
     IMPOSSIBLE_DIFFUSION = auto()
     CONVECTION = auto()
     SOLVENT_TOO_FAST = auto()
+    FILES_DISAGREE = auto()
+    ASSUMED = auto()
     GRADIENT_NOT_100_PERCENT = auto()
     TIME_UNIT_ASSUMED = auto()
     NO_TIMES = auto()
+    REPEATS_DIFFER = auto()
+    NOT_READ = auto()
+    UNUSED_SETTING = auto()
     NO_DECAY = auto()
     MISFIT = auto()
     DRIFT = auto()
@@ -54,6 +59,25 @@ class Flag(ResultModel):
 
 def gravest_first(flags: Iterable[Flag]) -> list[Flag]:
     return sorted(flags, key=lambda flag: list(FlagCode).index(flag.code))
+
+
+def assumed(message: str) -> Flag:
+    """A fallback that nothing confirms. `message` names it, and the option that settles it."""
+    return Flag(code=FlagCode.ASSUMED, message=message)
+
+
+def disagreement(message: str) -> Flag:
+    return Flag(code=FlagCode.FILES_DISAGREE, message=message)
+
+
+def not_read(message: str) -> Flag:
+    return Flag(code=FlagCode.NOT_READ, message=message)
+
+
+def unused_settings(keys: Sequence[str], reason: str) -> Flag:
+    listed = ", ".join(keys)
+    message = f"The option or setting {listed} had no effect on this input: {reason}."
+    return Flag(code=FlagCode.UNUSED_SETTING, message=message)
 
 
 def stopped_run(acquired: int, planned: int) -> Flag:

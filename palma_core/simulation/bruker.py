@@ -30,7 +30,7 @@ def write_bruker(
     for name in ("acqu", "acqus"):
         _write_parameters(folder / name, _parameters(acquisition, single))
     if single:
-        (folder / "gradient_calib").write_text(f"{FULL_SCALE / 10}\n")
+        (folder / "gradient_calib").write_text(f"{FULL_SCALE / 10} G/mm\n1.0\n1.0\n1.0\n")
     else:
         _write_parameters(folder / "acqu2", {"TD": planned})
         _write_parameters(folder / "acqu2s", {"TD": len(fids)})

@@ -2,14 +2,14 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from palma_core.arrays import Floats
 from palma_core.readers.bruker.parameters import Parameters
-from palma_core.text import read_optional
+from palma_core.text import parse_number, read_optional
 
 _STAMP = r"(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d+)?) ([+-]\d{4})"
 
@@ -49,15 +49,31 @@ def row_times(acqus: Parameters, audit: Audit, rows: int) -> Floats | None:
     """The middle of each row, spread evenly over the run after its dummy scans."""
     if acqus.integer("TDav", 1) > 1:  # every row is revisited, so none has a time of its own
         return None
-    dummies, scans = max(acqus.integer("DS", 0), 0), max(acqus.integer("NS", 1), 1)
     if audit.running:
-        delays = sum(acqus.number("D", n, default=0) for n in (1, 20, 21))
-        scan_time = max(delays, 0) + acqus.integer("TD") / 2 / acqus.positive("SW_h")
-    elif audit.started and audit.ended and audit.ended > audit.started:
-        scan_time = (audit.ended - audit.started).total_seconds() / (dummies + rows * scans)
-    else:
+        return estimated_times(acqus, rows)
+    if not (audit.started and audit.ended and audit.ended > audit.started):
         return None
-    return scan_time * (dummies + (np.arange(rows) + 0.5) * scans)
+    middles, scans = _scans_done(acqus, rows)
+    return (audit.ended - audit.started).total_seconds() / scans * middles
+
+
+def estimated_times(acqus: Parameters, rows: int) -> Floats:
+    """From the long delays of a stock program."""
+    delays = sum(acqus.number("D", n, default=0) for n in (1, 20, 21))
+    scan_time = max(delays, 0) + acqus.integer("TD") / 2 / acqus.positive("SW_h")
+    return scan_time * _scans_done(acqus, rows)[0]
+
+
+def stored_date(acqus: Parameters) -> datetime | None:
+    """Some moment of the run: the end of its first row up to TopSpin 3, and then of its last."""
+    seconds = parse_number(acqus.text("DATE")) or 0
+    return datetime.fromtimestamp(seconds, UTC) if 3e8 < seconds < 1e10 else None
+
+
+def _scans_done(acqus: Parameters, rows: int) -> tuple[Floats, int]:
+    """By the middle of each row, and in all."""
+    dummies, scans = max(acqus.integer("DS", 0), 0), max(acqus.integer("NS", 1), 1)
+    return dummies + (np.arange(rows) + 0.5) * scans, dummies + rows * scans
 
 
 def _stamp(pattern: str, entry: str) -> datetime | None:

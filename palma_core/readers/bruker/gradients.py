@@ -1,164 +1,235 @@
-"""Finds a Bruker experiment's planned b-values, one for each row."""
+"""Finds a Bruker experiment's gradients, and checks its lists against each other.
+
+The spectrometer plays the ramp that the program names. difflist is only the `dosy` macro's note of
+it, and is left over when an experiment is copied and started another way.
+"""
 
 import re
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
-from defusedxml import DefusedXmlException, ElementTree
 
 from palma_core.arrays import Floats
 from palma_core.errors import InputError, NotDiffusionError, UnfinishedError
-from palma_core.readers.b_values import b_from_gradients
+from palma_core.readers.b_values import Listed, Schedule
+from palma_core.readers.bruker.diff_xml import read_diff_xml
 from palma_core.readers.bruker.parameters import Parameters
 from palma_core.readers.bruker.sequence import Sequence
-from palma_core.readers.gradient_list import GAUSS_PER_CM, read_gradient_list
-from palma_core.results.flags import Flag, FlagCode
+from palma_core.readers.gradient_list import read_given_list, read_own_list, read_ramp
+from palma_core.readers.gradient_scale import Scale, alike, from_fractions
+from palma_core.readers.units import GAUSS_PER_CM, unit_factor
+from palma_core.results.flags import Flag, FlagCode, assumed, disagreement
 from palma_core.settings import ReadSettings
-from palma_core.text import parse_number, read_optional, read_text
+from palma_core.text import parse_number, read_text
+
+_PLAUSIBLE = (1.0, 3500.0)  # G/cm, of the strongest row: diffusion probes reach 3,000
 
 
-@dataclass(frozen=True)
-class Schedule:
-    b: Floats
-    gradient: Floats | None
-    origin: str  # the file that lists the rows
-    derivation: dict[str, str]
-    flags: list[Flag] = field(default_factory=list)
-
-
-def read_schedule(sequence: Sequence, given: ReadSettings) -> Schedule:
+def read_schedule(sequence: Sequence, given: ReadSettings, rows: int | None) -> Schedule:
+    """`rows` is how many were planned, if that is known."""
     folder = sequence.folder
     # A diff.xml may be left over from the experiment that this one was copied from.
-    by_hand = given.gradients or given.family or (sequence.encoding and sequence.family)
-    if (folder / "diff.xml").is_file() and not by_hand:
-        return _from_diff_xml(folder / "diff.xml", given)
-
-    listing = given.gradients or folder / "difflist"
-    if given.gradients or listing.is_file():
-        values, are_b = read_gradient_list(listing)
-        _require_variation(folder, values)
-        if are_b:
-            return Schedule(values, None, listing.name, {"b": f"as listed in {listing.name}"})
-        origin = listing.name
-    else:
-        values, origin = _from_ramp(sequence, given), "Difframp"
-
-    timing, timing_origin = sequence.timing(given)
-    b, derivation = b_from_gradients(folder, values, timing, given.nucleus or sequence.nucleus)
-    derivation = {"Gradients from": origin, "Timing from": timing_origin, **derivation}
-    return Schedule(
-        b, values, origin, derivation, [] if given.gradients else _scaled_ramp(sequence)
-    )
+    if (folder / "diff.xml").is_file() and not (given.gradients or given.family or sequence.family):
+        schedule = read_diff_xml(folder / "diff.xml", given)
+        _require_variation(sequence, schedule.b)
+        return schedule
+    listed = _given(sequence, given) if given.gradients else _own(sequence, given, rows)
+    _require_variation(sequence, listed.values)
+    return sequence.schedule(listed, given)
 
 
 def read_single_gradient(sequence: Sequence, given: ReadSettings) -> Schedule:
     """Of a 1D experiment that is one gradient of a series. Its strength is GPZ, in per cent."""
-    strength, listing = _full_scale_gradient(sequence, given), sequence.folder / "difflist"
-    if strength is not None:
-        gradient = np.array([strength * sequence.acqus.number("GPZ", sequence.channel) / 100])
-    elif not listing.is_file() or len(gradient := read_gradient_list(listing)[0]) != 1:
+    scale = _scale(sequence)
+    if not (scale.peak or given.max_gradient):
+        noted = _difflist(sequence, scale, given)
+        if noted and len(noted.values) == 1:
+            return sequence.schedule(noted, given)
+    origin = f"GPZ{sequence.channel}"
+    listed = from_fractions(sequence.folder, np.array([_level(sequence)]), origin, given, scale)
+    return sequence.schedule(listed.flagged(*_other_axes(sequence)), given)
+
+
+def _given(sequence: Sequence, given: ReadSettings) -> Listed:
+    """The folder's own lists only help to tell its unit. It may be there as they are damaged."""
+    assert given.gradients
+    scale = Scale(shape_factor=sequence.shape[0])
+    with suppress(InputError):
+        scale = _scale(sequence)
+    with suppress(InputError):
+        scale = replace(scale, ramp=_ramp(sequence)[0])
+    with suppress(InputError):
+        noted = _difflist(sequence, scale, given)
+        scale = replace(scale, known=noted.values if noted and not noted.are_b else None)
+    return read_given_list(given.gradients, scale, given)
+
+
+def _own(sequence: Sequence, given: ReadSettings, rows: int | None) -> Listed:
+    scale, (ramp, name) = _scale(sequence), _ramp(sequence)
+    noted, calibrated = _difflist(sequence, scale, given), bool(scale.peak or given.max_gradient)
+    if noted and noted.are_b:
+        return noted
+    if noted is None:
+        if ramp is None:
+            raise UnfinishedError(
+                sequence.folder,
+                f"has no difflist and no {name}, so its gradient strengths are unknown. "
+                "Supply them with --gradients FILE, one for each row, in G/cm.",
+            )
+        if not calibrated:
+            raise UnfinishedError(
+                sequence.folder,
+                f"has no difflist and no gradient_calib, so nothing says what 100 % in {name} is. "
+                "Supply that with --max-gradient, or the strengths with --gradients FILE.",
+            )
+        return _played(sequence, ramp, name, given, scale)
+    if ramp is None:
+        return _alone(sequence, noted, name, given, scale)
+    if len(ramp) != rows and len(noted.values) == rows:
+        message = (
+            f"{name} has {len(ramp)} steps for {rows} rows. difflist has as many as there are "
+            "rows, and was used. Check it, or supply the list that was run with --gradients FILE."
+        )
+        return noted.flagged(disagreement(message))
+
+    in_step = alike(_relative(noted.values), _relative(ramp))
+    if in_step and not (calibrated and (given.shape_factor or scale.shape_factor)):
+        return _alone(sequence, noted, "Difframp", given, scale)
+    if not calibrated:
         raise InputError(
             sequence.folder,
-            "has no gradient_calib, or a gradient shape that is unknown, so per cent cannot be "
-            "turned into G/cm. Supply the strength at 100 % with --max-gradient.",
+            f"difflist does not follow {name}, which the spectrometer ran, so it is left over. "
+            "Supply the probe's G/cm at 100 % with --max-gradient, or --gradients FILE.",
         )
-    timing, origin = sequence.timing(given)
-    b, derivation = b_from_gradients(
-        sequence.folder, gradient, timing, given.nucleus or sequence.nucleus
+    played = _played(sequence, ramp, name, given, scale)
+    if alike(noted.values, played.values):  # difflist has fewer roundings behind it
+        return replace(played, values=noted.values, origin=f"difflist, which agrees with {name}")
+    source = "--max-gradient" if given.max_gradient else "gradient_calib"
+    message = (
+        f"difflist, up to {_top(noted):.4g} G/cm, is not {name} times {source}, up to "
+        f"{_top(played):.4g} G/cm. The latter was used. To use difflist, name it with --gradients."
     )
-    return Schedule(
-        b,
-        gradient,
-        "acqus",
-        {
-            "Gradients from": f"GPZ{sequence.channel}" if strength else "difflist",
-            "Timing from": origin,
-            **derivation,
-        },
-    )
+    return played.flagged(disagreement(message))
 
 
-def _from_diff_xml(file: Path, given: ReadSettings) -> Schedule:
-    try:
-        steps = ElementTree.fromstring(read_text(file).strip()).findall("XValues/X")
-    except ParseError as error:
-        raise UnfinishedError(file, f"is cut off or damaged ({error}). Copy it again.") from None
-    except DefusedXmlException:
-        raise InputError(
-            file, "declares XML entities, which TopSpin never does. Copy the original."
-        ) from None
-    b, gradient = (
-        np.array([parse_number(step.get(name, "")) for step in steps], dtype=float) for name in "Bg"
-    )
-    if not len(b) or not (b >= 0).all():
+def _alone(
+    sequence: Sequence, noted: Listed, name: str, given: ReadSettings, scale: Scale
+) -> Listed:
+    """difflist, where no ramp and calibration can confirm its size."""
+    doubts, encoding = _other_axes(sequence), sequence.encoding
+    if name != "Difframp" or (encoding and encoding.ramp is None):
+        played = f"plays the list {name}" if name != "Difframp" else "steps no gradient list"
+        message = (
+            f"{sequence.name!r} {played}, so difflist, which was used, may be left over from "
+            "another run. Check it, and name it or the true list with --gradients FILE."
+        )
+        doubts.append(assumed(message))
+    if abs(level := _level(sequence)) != 1 and sequence.family:
+        message = (
+            f"GPZ{sequence.channel} is {100 * level:g} %, not 100 %, and difflist may not allow "
+            "for that. Check D against a known sample, or supply the true gradients with "
+            "--gradients FILE."
+        )
+        doubts.append(Flag(code=FlagCode.GRADIENT_NOT_100_PERCENT, message=message))
+    most = 1.1 * scale.peak / GAUSS_PER_CM if scale.peak else _PLAUSIBLE[1]
+    if not _PLAUSIBLE[0] < _top(noted) < most:
+        limit = " by gradient_calib" * bool(scale.peak)
+        message = (
+            f"difflist runs up to {_top(noted):.4g}, which was read as G/cm but is implausible"
+            f"{limit}. If it has another unit, name it with --gradients and --gradient-unit."
+        )
+        doubts.append(assumed(message))
+    if given.max_gradient and scale.peak:
+        ratio = given.max_gradient * GAUSS_PER_CM / scale.peak
+        origin = f"difflist × {ratio:.4g}, for --max-gradient in place of gradient_calib"
+        noted = replace(noted, values=noted.values * ratio, origin=origin).heeding("max_gradient")
+    return noted.flagged(*doubts)
+
+
+def _played(
+    sequence: Sequence, ramp: Floats, name: str, given: ReadSettings, scale: Scale
+) -> Listed:
+    listed = from_fractions(sequence.folder, ramp * _level(sequence), name, given, scale)
+    return listed.flagged(*_other_axes(sequence))
+
+
+def _difflist(sequence: Sequence, scale: Scale, given: ReadSettings) -> Listed | None:
+    file = sequence.layout.list("gp", "difflist")
+    return read_own_list(file, "G/cm", scale, given) if file else None
+
+
+def _ramp(sequence: Sequence) -> tuple[Floats | None, str]:
+    """The fractions that the program steps through, if they were kept, and their list's name."""
+    source = (sequence.encoding and sequence.encoding.ramp) or "<Difframp>"
+    if source.startswith("{"):
+        values = [parse_number(word) for word in re.findall(r"[^\s,{}]+", source)]
+        return (None if None in values else np.array(values)), "the ramp in the pulse program"
+    name = source.strip("<> ")
+    if parameter := re.fullmatch(r"\$GPNAM(\d+)", name, re.IGNORECASE):
+        name = sequence.shape_name(int(parameter[1]))
+    if not (file := sequence.layout.list("gp", name, source.strip("<$> ").lower())):
+        return None, name
+    return np.array(read_ramp(file) or _bare_numbers(file)), name
+
+
+def _bare_numbers(file: Path) -> list[float]:
+    values = [parse_number(word) for word in read_text(file).split()]
+    if not values or None in values:
+        raise UnfinishedError(file, "is cut off or damaged. Copy it from the spectrometer again.")
+    return [value for value in values if value is not None]
+
+
+def _scale(sequence: Sequence) -> Scale:
+    name, factor = sequence.shape_name(sequence.channel), sequence.shape[0]
+    if not factor and (file := sequence.layout.list("gp", f"gpnam{sequence.channel}", name)):
+        stated = Parameters(file).number("SHAPE_INTEGFAC", default=0)
+        factor = float(abs(np.mean(read_ramp(file) or [stated])))
+    return Scale(_calibration(sequence), factor if factor and factor <= 1 else None)
+
+
+def _calibration(sequence: Sequence) -> float | None:
+    """T/m at 100 %. The first line is the likes of '5.35 G/mm'; the three after it are not."""
+    if not (file := sequence.layout.list("gp", "gradient_calib")):
+        return None
+    line = read_text(file).strip().partition("\n")[0].strip()
+    found = re.fullmatch(r"([\d.,]+(?:[eE][+-]?\d+)?)\s*(.*)", line)
+    value = found and parse_number(found[1], decimal_comma=True)
+    if not (found and value and (unit := unit_factor("gradient", found[2] or "G/mm"))):
         raise InputError(
             file,
-            "does not give a b-value for every row. Copy it again, or supply --family, --delta "
-            "and --big-delta to work from difflist.",
+            f"starts with {line[:40]!r}, where the likes of '5.35 G/mm' are expected. Copy it "
+            "again, or remove it and supply --max-gradient.",
         )
-    _require_variation(file.parent, b)
-    if given.delta or given.big_delta:
-        raise InputError(
-            file, "states b itself. To replace it, give --family with --delta and --big-delta."
-        )
-    derivation = {"b": "as listed in diff.xml"}
-    for label, name in (("δ", "d"), ("Δ", "D")):
-        if milliseconds := parse_number(steps[0].get(name, "")):
-            derivation[label] = f"{milliseconds:g} ms"
-    return Schedule(b, gradient * GAUSS_PER_CM, file.name, derivation)
+    return value * unit
 
 
-def _from_ramp(sequence: Sequence, given: ReadSettings) -> Floats:
-    """Gradients rebuilt from the bare fractions in Difframp."""
-    folder = sequence.folder
-    if not sequence.shows_diffusion:
-        raise NotDiffusionError(
-            folder,
-            f"is not a diffusion experiment: {sequence.acqus.text('PULPROG')!r} has no gradient "
-            "ramp and there is no difflist. If it is one, supply --gradients FILE.",
-        )
-    strength = _full_scale_gradient(sequence, given)
-    ramp = re.search(r"##XYDATA=.*\n([^#]*)##END", read_optional(folder / "Difframp"))
-    fractions = np.array(
-        [parse_number(word) for word in ramp[1].split()] if ramp else [], dtype=float
+def _level(sequence: Sequence) -> float:
+    return sequence.acqus.number("GPZ", sequence.channel, default=100) / 100
+
+
+def _other_axes(sequence: Sequence) -> list[Flag]:
+    names = [n for n in ("GPX", "GPY") if sequence.acqus.number(n, sequence.channel, default=0)]
+    message = (
+        f"{' and '.join(names)}{sequence.channel} is not zero, but only the z gradient was taken "
+        "into account. Supply the whole strengths with --gradients FILE."
     )
-    if strength is None or not len(fractions) or not np.isfinite(fractions).all():
-        raise UnfinishedError(
-            folder,
-            "has no difflist, so its gradient strengths are unknown. "
-            "Supply them with --gradients FILE, one for each row, in G/cm.",
-        )
-    _require_variation(folder, fractions)
-    return fractions * strength * sequence.acqus.number("GPZ", sequence.channel) / 100
+    return [assumed(message)] if names else []
 
 
-def _full_scale_gradient(sequence: Sequence, given: ReadSettings) -> float | None:
-    """T/m at 100 %, with the pulse's shape factor in it, if the folder tells."""
-    lines = read_optional(sequence.folder / "gradient_calib").split("\n")
-    calibration = next(filter(None, map(parse_number, lines)), None)  # G/mm
-    calibration = given.max_gradient / 10 if given.max_gradient else calibration
-    shape = Parameters.optional(sequence.folder / f"gpnam{sequence.channel}")
-    factor = shape.number("SHAPE_INTEGFAC") if shape else sequence.shape[0]
-    return calibration * 0.1 * factor if calibration and factor else None
+def _relative(values: Floats) -> Floats:
+    return np.asarray(values / (np.abs(values).max() or 1))
 
 
-def _require_variation(folder: Path, values: Floats) -> None:
+def _top(listed: Listed) -> float:
+    return float(np.abs(listed.values).max() / GAUSS_PER_CM)
+
+
+def _require_variation(sequence: Sequence, values: Floats) -> None:
     if len(values) > 1 and np.ptp(np.abs(values)) == 0:
         raise NotDiffusionError(
-            folder,
+            sequence.folder,
             f"is not a diffusion experiment: all its {len(values)} gradients are equal, so nothing "
             "decays. If the list is wrong, supply the true one with --gradients FILE.",
         )
-
-
-def _scaled_ramp(sequence: Sequence) -> list[Flag]:
-    percent = sequence.acqus.number("GPZ", sequence.channel, default=100)
-    if abs(percent) == 100 or not sequence.family or not (sequence.folder / "difflist").is_file():
-        return []
-    message = (
-        f"GPZ{sequence.channel} is {percent:g} %, not 100 %, and difflist may not allow for that. "
-        "Check D against a known sample, or supply the true gradients with --gradients FILE."
-    )
-    return [Flag(code=FlagCode.GRADIENT_NOT_100_PERCENT, message=message)]

@@ -1,12 +1,11 @@
 """What the operator made of an experiment in TopSpin: phases, and the spectra in `2rr`."""
 
-from pathlib import Path
-
 import numpy as np
 
 from palma_core.arrays import Floats, Integers
 from palma_core.errors import InputError
 from palma_core.limits import MAX_DATA_BYTES, check_shape, checked_size
+from palma_core.readers.bruker.layout import Layout
 from palma_core.readers.bruker.parameters import Parameters
 from palma_core.readers.experiment import Traces
 
@@ -19,12 +18,13 @@ def operator_phase(procs: Parameters | None) -> tuple[float, float] | None:
     return (-zero - first / 2, first) if zero or first else None
 
 
-def read_2rr(folder: Path) -> tuple[Traces, int]:
+def read_2rr(layout: Layout) -> tuple[Traces, int]:
     """The spectra, and how many rows are not TopSpin's padding."""
-    file = folder / "pdata" / "1" / "2rr"
+    file = layout.processed / "2rr"
     if not file.is_file():
         raise InputError(
-            folder, "has no pdata/1/2rr. Run `xf2` in TopSpin first, or leave out --processed."
+            layout.folder,
+            f"has no pdata/{layout.procno}/2rr. Run `xf2` in TopSpin, or leave out --processed.",
         )
     procs, proc2s = Parameters(file.with_name("procs")), Parameters(file.with_name("proc2s"))
     points, rows = procs.integer("SI"), proc2s.integer("SI")

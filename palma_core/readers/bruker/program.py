@@ -1,18 +1,17 @@
-"""Reads a stored `pulseprogram` far enough to see what its diffusion gradients do.
+"""Reads a stored pulse program far enough to see what its diffusion gradients do.
 
 Users rename and edit programs freely, so the family is told from the pattern of gradient lobes,
 and Δ and τ are added up from the lines between them.
 """
 
-import ast
 import math
-import operator
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
+from palma_core.readers.bruker.channels import encoded_channel, may_be_multiple_quantum
+from palma_core.readers.bruker.layout import Layout
 from palma_core.readers.bruker.parameters import Parameters
+from palma_core.readers.bruker.source import UNREADABLE, Statement, Values, VaryingError, statements
 from palma_core.settings import Family
 
 _PATTERNS: dict[tuple[int, ...], Family] = {
@@ -21,15 +20,9 @@ _PATTERNS: dict[tuple[int, ...], Family] = {
     (1, 1, 1, 1): "double-monopolar",
     (1, -1, 1, 1, -1, -1, 1, -1): "double-bipolar",
 }
-_LOBE = re.compile(r"\(?(p\d+)\s*:\s*gp(\d+)((?:\s*\*\s*-?[\w.]+)*)")
-_DURATION = r"(?:[a-z]\w*|\d+\.?\d*[ums]p?)(?:\*[\d.]+)?"
-_UNITS = {"u": 1e-6, "m": 1e-3, "s": 1.0}
-_ARRAYS = {"p": ("P", 1e-6), "d": ("D", 1.0), "cnst": ("CNST", 1.0), "l": ("L", 1.0)}
-_OPERATORS: dict[type, Callable[..., float]] = {
-    ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul,
-    ast.Div: operator.truediv, ast.USub: operator.neg,
-}  # fmt: skip
-_UNREADABLE = (ValueError, SyntaxError, KeyError, TypeError, ArithmeticError, RecursionError)
+_LOBE = re.compile(r"\(?(\w+)\s*:\s*gp(\d+)((?:\s*\*\s*-?[\w.]+)*)")
+_DURATION = r"(?:[a-z]\w*|\d*\.?\d+[ums]p?)(?:\s*\*\s*[\d.]+)?"
+_TAKES_NO_TIME = r"(?:ph|pl|sp)\d+|center|[lr]align"
 
 
 @dataclass(frozen=True)
@@ -38,50 +31,90 @@ class Encoding:
 
     family: Family | None  # None: the lobes follow no pattern that is known here
     channel: int  # n in gpn
-    ramped: bool
+    ramp: str | None  # "<file>", or "{values}"; None if no list scales the lobes
     lobe: float = 0.0
-    starts: tuple[float, ...] | None = None  # None: a loop or an unknown delay lies between them
+    starts: tuple[float, ...] | None = None  # None: they could not be added up
+    obstacle: str = ""  # the line at which that failed
+    varying: str = ""  # a delay or a pulse of the encoding that changes from row to row
     alpha: float = 0.0
     rf_channel: int = 1  # whose nucleus is transverse under the gradients
+    rf_certain: bool = True
+    multiple_quantum: bool = False  # perhaps
 
 
-def find_encoding(text: str, acqus: Parameters) -> Encoding | None:
-    """None if the program shows no diffusion gradients."""
-    lines = [line.partition(";")[0].strip().lower() for line in text.split("\n")]
-    lines = [re.sub(r"^(\d+\s|\w+,)\s*", "", line) for line in lines if line[:1] not in ("", "#")]
-    ramps = {"diff", *re.findall(r"define list<gradient>\s*(\w+)", "\n".join(lines))} - {"ea"}
+@dataclass(frozen=True)
+class Program:
+    encoding: Encoding | None  # None: it shows no diffusion gradients that can be followed
+    has_ramp: bool  # it steps through a list of gradients that could be a diffusion ramp
+    evolves: bool  # it steps a delay for a second frequency axis
+    mentions_d20: bool
+
+
+def read_program(text: str, acqus: Parameters, layout: Layout) -> Program:
+    program = statements(text, acqus.text("ZGOPTNS"))
+    lines = [statement.text for statement in program]
+    body = "\n".join(line for line in lines if not line.startswith("define"))
+    lists = dict(re.findall(r"define list<gradient>\s*(\w+)\s*=\s*(.*)", "\n".join(lines)))
+    # The echo-antiecho lists of ordinary 2D programs have two entries.
+    ramps = {"diff": "<Difframp>"} | {
+        name: _as_spelled(source, text)
+        for name, source in lists.items()
+        if not re.fullmatch(r"<ea\d*>|\{\s*\S+(\s+\S+)?\s*\}", source)
+        and not re.fullmatch(r"ea\d*", name)
+    }
+    used = {name: source for name, source in ramps.items() if re.search(rf"\b{name}\b", body)}
+    return Program(
+        _encoding(program, used, Values(lines, acqus, layout)),
+        has_ramp=bool(used),
+        evolves=bool(re.search(r"\bid0\b|caldel\(\s*d0\b|\bin0\b", body)),
+        mentions_d20=bool(re.search(r"\bd20\b", body)),
+    )
+
+
+def _as_spelled(lowered: str, text: str) -> str:
+    """A file's name keeps its case, and a list in braces may run over several lines."""
+    if lowered.startswith("{"):
+        found = re.search(re.escape(lowered.split()[0]) + r"[^}]*\}", text, re.IGNORECASE)
+        return lowered if "}" in lowered or not found else re.sub(r";.*", "", found[0])
+    found = re.search(re.escape(lowered), text, re.IGNORECASE)
+    return found[0] if found else lowered
+
+
+def _encoding(program: list[Statement], ramps: dict[str, str], values: Values) -> Encoding | None:
+    lines = [statement.text for statement in program]
     gradients = {n: found for n, line in enumerate(lines) if (found := _LOBE.match(line))}
-    ramped = {n: found for n, found in gradients.items() if ramps & set(_factors(found))}
+    ramped = {n: found for n, found in gradients.items() if ramps.keys() & _factors(found)}
     lobes = ramped or {
         n: found for n, found in gradients.items() if found.group(1, 2) == ("p30", "6")
     }
     if not lobes:
         return None
 
-    first = next(iter(lobes.values()))
-    unknown = Encoding(None, int(first[2]), bool(ramped))
-    values = _Values(lines, acqus)
-    try:
-        lobe = values.of(first[1])
-        areas = [
-            math.prod(values.of(factor) for factor in _factors(found) if factor not in ramps)
-            for found in lobes.values()
-        ]
-    except _UNREADABLE:
-        return unknown
-    if len({found.group(1, 2) for found in lobes.values()}) > 1:
-        return unknown
-    family, alpha = _family(areas)
-    positions = list(lobes)
-    return Encoding(
-        family,
-        unknown.channel,
-        unknown.ramped,
-        lobe,
-        _start_times(lines, positions, values),
-        alpha,
-        _rf_channel(lines[: positions[0]]),
+    first, positions = next(iter(lobes.values())), list(lobes)
+    used = {name for found in lobes.values() for name in _factors(found) if name in ramps}
+    rf_channel, rf_certain = encoded_channel(lines, positions)
+    known = Encoding(
+        None,
+        int(first[2]),
+        ramps[min(used)] if used else None,
+        rf_channel=rf_channel,
+        rf_certain=rf_certain,
+        multiple_quantum=may_be_multiple_quantum(lines[: positions[0]], rf_channel),
     )
+    if len({lobe.group(1, 2) for lobe in lobes.values()}) > 1 or len(used) > 1:
+        return known
+    try:
+        areas = [
+            math.prod(values.of(factor) for factor in _factors(lobe) if factor not in ramps)
+            for lobe in lobes.values()
+        ]
+        family, alpha = _family(areas)
+        known = replace(known, lobe=values.of(first[1]), family=family, alpha=alpha)
+        return _timed(known, program, positions, values)
+    except VaryingError as error:
+        return replace(known, varying=str(error))
+    except UNREADABLE:
+        return known
 
 
 def _factors(lobe: re.Match[str]) -> list[str]:
@@ -100,70 +133,42 @@ def _family(areas: list[float]) -> tuple[Family | None, float]:
     return None, 0.0
 
 
-def _start_times(lines: list[str], lobes: list[int], values: "_Values") -> tuple[float, ...] | None:
-    starts, clock = [], 0.0
+def _timed(found: Encoding, program: list[Statement], lobes: list[int], values: Values) -> Encoding:
+    """With the moment at which each lobe starts."""
+    starts, labels, clock = [], {}, 0.0
     for position in range(lobes[0], lobes[-1] + 1):
+        label, line = program[position]
+        labels[label] = clock
         if position in lobes:
             starts.append(clock)
+            labels.clear()  # a loop around a lobe makes another sequence of it
         try:
-            clock += _line_duration(lines[position], values)
-        except _UNREADABLE:
-            return None
-    return tuple(starts)
+            if loop := re.fullmatch(r"lo\s+to\s+(\w+)\s+times\s+(\w+)", line):
+                if loop[1] not in labels:
+                    return replace(found, family=None)
+                clock += (clock - labels[loop[1]]) * (max(int(values.of(loop[2])), 1) - 1)
+            elif not line.startswith('"') and line:
+                clock += _duration(line, values)
+        except VaryingError:
+            raise
+        except UNREADABLE:
+            return replace(found, obstacle=line)
+    return replace(found, starts=tuple(starts))
 
 
-def _line_duration(line: str, values: "_Values") -> float:
-    """Bracketed pulses on one line run side by side; otherwise the first word is the time."""
-    words = re.findall(rf"\(\s*(?!center|ralign|lalign)({_DURATION})", line)
-    if not line.startswith("("):
-        words = re.findall(rf"^{_DURATION}", line)
-    return max(values.of(word) for word in words)
-
-
-def _rf_channel(before: list[str]) -> int:
-    """The channel of the last pulse ahead of the first diffusion gradient."""
-    for line in reversed(before):
-        if re.search(r"\bp\d+\b.*\bph\d+", line):
-            return min(map(int, re.findall(r":f(\d)", line)), default=1)
-    return 1
-
-
-class _Values:
-    """Arithmetic on the program's own definitions and the parameters in acqus."""
-
-    def __init__(self, lines: list[str], acqus: Parameters) -> None:
-        self._acqus = acqus
-        self._definitions = dict(re.findall(r'^"\s*(\w+)\s*=([^"]*)"', "\n".join(lines), re.M))
-        self._known: dict[str, float] = {}
-
-    def of(self, expression: str) -> float:
-        in_seconds = re.sub(
-            r"(?<![\w.])(\d+\.?\d*)([ums])p?\b",
-            lambda found: repr(float(found[1]) * _UNITS[found[2]]),
-            expression.strip(),
-        )
-        if len(in_seconds) > 500:
-            raise ValueError(expression)
-        return self._evaluate(ast.parse(in_seconds, mode="eval").body)
-
-    def _evaluate(self, node: Any) -> float:
-        match node:
-            case ast.Constant(value=int() | float() as value):
-                return float(value)
-            case ast.Name(id=name):
-                if name not in self._known:
-                    self._known[name] = self._look_up(name)
-                return self._known[name]
-            case ast.BinOp(left=left, op=op, right=right):
-                return _OPERATORS[type(op)](self._evaluate(left), self._evaluate(right))
-            case ast.UnaryOp(op=op, operand=operand):
-                return _OPERATORS[type(op)](self._evaluate(operand))
-            case ast.Call(func=ast.Name(id="larger"), args=arguments):
-                return max(map(self._evaluate, arguments))
-        raise ValueError(ast.dump(node))
-
-    def _look_up(self, name: str) -> float:
-        if name in self._definitions:
-            return self.of(self._definitions[name])
-        array, unit = _ARRAYS[name.rstrip("0123456789")]
-        return self._acqus.number(array, int(name.lstrip("cdlnpst"))) * unit
+def _duration(line: str, values: Values) -> float:
+    """Brackets on one line run side by side. Without any, the first word is the time."""
+    if line.startswith("("):
+        trains = [
+            re.findall(_DURATION, re.sub(r":\w+", "", re.sub(_LOBE, r"\1", train)))
+            for train in re.findall(r"\(([^()]*)\)", line)
+        ]
+    else:
+        trains = [re.findall(rf"^{_DURATION}", line)[:1] or [line]]
+    lengths = [
+        [values.of(word) for word in train if not re.fullmatch(_TAKES_NO_TIME, word)]
+        for train in trains
+    ]
+    if any(length < 0 for train in lengths for length in train):
+        raise ValueError(line)
+    return max(map(sum, lengths))

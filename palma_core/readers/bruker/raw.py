@@ -9,6 +9,7 @@ from palma_core.arrays import Complexes, Integers
 from palma_core.errors import InputError, UnfinishedError
 from palma_core.limits import MAX_DATA_BYTES, check_shape, checked_size
 from palma_core.readers.bruker.parameters import Parameters
+from palma_core.results.flags import Flag, assumed
 
 _BLOCK = 1024  # each row is padded to a whole number of these bytes
 
@@ -83,20 +84,27 @@ class RawFile:
         return count
 
 
-def filter_delay(acqus: Parameters) -> float:
-    """Points by which the digital filter delays the signal."""
+def filter_delay(acqus: Parameters) -> tuple[float, list[Flag]]:
+    """Points by which the digital filter delays the signal. Firmware before 20 does not know
+    GRPDLY, and leaves it at −1 or 0."""
     delay = acqus.number("GRPDLY", default=-1)
     if delay > acqus.integer("TD") / 2:
         raise acqus.damaged("GRPDLY", acqus.text("GRPDLY"))
-    if delay >= 0:
-        return delay
     firmware, decimation = acqus.integer("DSPFVS", 0), acqus.number("DECIM", default=1)
-    if acqus.integer("DIGMOD", 1) == 0 or decimation == 1 or firmware >= 14:
-        return 0.0
+    if delay > 0 or (delay == 0 and firmware not in range(10, 14)):
+        return delay, []
+    if acqus.integer("DIGMOD", 1) == 0 or decimation == 1 or firmware in range(14, 20):
+        return 0.0, []
+    if firmware >= 20:
+        message = (
+            "acqus does not give GRPDLY, so the digital filter was taken to cause no delay. If "
+            "the spectrum cannot be phased, run `convdta` in TopSpin, and process its output."
+        )
+        return 0.0, [assumed(message)]
     from nmrglue.fileio.bruker import bruker_dsp_table  # a second to import, and seldom needed
 
     try:
-        return float(bruker_dsp_table[firmware][decimation])
+        return float(bruker_dsp_table[firmware][decimation]), []
     except KeyError:
         raise InputError(
             acqus.file,

@@ -147,7 +147,7 @@ def test_a_run_that_is_closed_by_a_later_audit_entry(mixture):
 def test_a_real_double_echo_program_adds_up_to_the_published_formula(data):
     folder = data / "parameters_only/dste_permuted"
     acqus = Parameters(folder / "acqus")
-    schedule = read_schedule(Sequence.of(folder, acqus), ReadSettings())
+    schedule = read_schedule(Sequence.of(folder), ReadSettings(), None)
     delta, gap = 2e-6 * acqus.number("P", 30), acqus.number("D", 16) + 1e-6 * acqus.number("P", 1)
     effective = acqus.number("D", 20) - (3 + 0.301) * delta / 2 - 3 * gap
     assert schedule.derivation["Timing from"] == "the stored pulse program"
