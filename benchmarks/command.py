@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.measure import extract, table, whole_process
+from benchmarks.probes import write_integrals
 from benchmarks.signals import SHARED
 from palma_core.simulation import scenarios
 from palma_core.simulation.bruker import write_bruker
@@ -48,6 +49,20 @@ def long_series(folder, rows, points):
     return folder
 
 
+def tall_table(file, changing, rows=100_000):
+    random, time = np.random.default_rng(0), np.arange(rows)
+    b = (
+        random.choice(np.linspace(1e7, 1e10, 32), rows)
+        if changing
+        else np.linspace(1e7, 1e10, rows)
+    )
+    faster = 1 - 0.3 * changing * np.expm1(-3 * time / rows)
+    decays = {f"{n}.5": np.exp(-b * faster * n * 1e-10) for n in range(2, 11 - changing)}
+    return write_integrals(
+        file, b, decays | ({"time (s)": time + 1} if changing else {}), 1e-3, random
+    )
+
+
 def fill(store, count):
     """As many records, all pointing at the store's one result."""
     first = store.records()[-1]
@@ -79,4 +94,7 @@ def run(scratch):
             f"`palma kinetics`, {count:,} × {points:,}",
             fresh(scratch, "kinetics", folder, "--region=heparin=3.4:4.2", repeats=1),
         )
+    for name, changing in (("one decay", False), ("a series", True)):
+        measured = fresh(scratch, "run", tall_table(scratch / "tall.csv", changing), repeats=1)
+        report(f"`palma run`, a table of 100,000 × 10, {name}", measured)
     table(["Command", "Seconds", "Peak MB"], rows)

@@ -26,12 +26,14 @@ def show() -> None:
         method = left.selectbox("Method", METHODS, None, placeholder="As configured")
         as_series = right.checkbox("The experiments in the zip form one series in time")
         with st.expander("If the files do not say"):
-            columns = st.columns(4)
+            columns = st.columns(6)
             reading = {
                 "b_unit": columns[0].text_input("Unit of b", placeholder="such as s/mm2"),
                 "family": columns[1].selectbox("Sequence family", FAMILIES, None),
                 "delta": columns[2].text_input("δ", placeholder="such as 2ms"),
                 "big_delta": columns[3].text_input("Δ", placeholder="such as 100ms"),
+                "nucleus": columns[4].text_input("Nucleus", placeholder="such as 1H"),
+                "max_gradient": columns[5].text_input("G/cm at 100 %", placeholder="such as 53.5"),
             }
         pressed = st.form_submit_button("Process", type="primary")
     if pressed and upload is None:

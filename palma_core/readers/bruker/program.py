@@ -21,7 +21,7 @@ _PATTERNS: dict[tuple[int, ...], Family] = {
     (1, -1, 1, 1, -1, -1, 1, -1): "double-bipolar",
 }
 _LOBE = re.compile(r"\(?(\w+)\s*:\s*gp(\d+)((?:\s*\*\s*-?[\w.]+)*)")
-_DURATION = r"(?:[a-z]\w*|\d*\.?\d+[ums]p?)(?:\s*\*\s*[\d.]+)?"
+_DURATION = r"(?:[a-z]\w*|\d*\.?\d+[ums]p?)(?:\s*\*\s*[\w.]+)*"
 _TAKES_NO_TIME = r"(?:ph|pl|sp)\d+|center|[lr]align"
 
 
@@ -101,7 +101,10 @@ def _encoding(program: list[Statement], ramps: dict[str, str], values: Values) -
         rf_certain=rf_certain,
         multiple_quantum=may_be_multiple_quantum(lines[: positions[0]], rf_channel),
     )
-    if len({lobe.group(1, 2) for lobe in lobes.values()}) > 1 or len(used) > 1:
+    # A lobe that does not begin its line, as within brackets, is not among `lobes`.
+    written = sum(len(re.findall(rf":\s*gp{first[2]}\s*\*", line)) for line in lines)
+    unlike = len({lobe.group(1, 2) for lobe in lobes.values()}) > 1 or len(used) > 1
+    if unlike or written > sum(lobe[2] == first[2] for lobe in gradients.values()):
         return known
     try:
         areas = [

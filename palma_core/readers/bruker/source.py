@@ -41,7 +41,7 @@ def statements(text: str, options: str) -> list[Statement]:
         active = all(branch.open for branch in branches)
         if not directive and line and active:
             plain = re.sub(r"\b\w+\b", lambda word: macros.get(word[0]) or word[0], line).lower()
-            label = re.match(r"(\d+)\s+(?!\*)|(\w+),\s*", plain)
+            label = re.match(r"(\d+)(?:\s+(?!\*)|$)|(\w+),\s*", plain)
             rest = plain[label.end() :] if label else plain
             found.append(Statement((label[1] or label[2]) if label else "", rest))
         elif directive and directive[1] in ("define", "undef") and active:

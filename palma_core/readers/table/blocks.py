@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from palma_core.readers.table.cells import Sheet, TableLine, is_comment, looks_numeric, read_sheets
+from palma_core.readers.table.clock import looks_like_clock
 from palma_core.readers.table.header import is_axis, logarithm_in, role_of
 from palma_core.readers.table.orientation import lies_on_its_side
 from palma_core.readers.table.samples import part_by_label, restarts
@@ -127,8 +128,8 @@ def _runs(
     for line in lines:
         apart = bool(text and not is_comment(text[-1])) or line.number > previous + 1
         previous, first = line.number, next(filter(None, line.cells))
-        worded = bool(re.search(r"[^\W\d_]", first)) and not looks_numeric(first)
-        labelled = worded and not re.fullmatch(r"(?i)#.*|nan|n/?a|null|none|-?inf", first)
+        faulty = looks_numeric(first) or re.fullmatch(r"(?i)#.*|nan|n/?a|null|none|-?inf", first)
+        labelled = not faulty and not looks_like_clock(first)
         lone = not any(map(looks_numeric, line.cells))
         short = len(line.cells) < width and not _is_data(line)
         if is_comment(line) or (labelled and (lone or short or (apart and not _is_data(line)))):

@@ -15,6 +15,7 @@ from palma_core.readers.table.header import AXES, Meaning, Role, bare_shift, log
 from palma_core.readers.table.table import Table
 from palma_core.results.flags import Flag, assumed, not_read
 from palma_core.settings import ReadSettings
+from palma_core.text import parse_number
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,9 @@ def _place(column: Column, meaning: Meaning | None, found: Columns) -> None:
     if not len(values):
         role = role if role in ("time", "date") else None
         role = role or ("time" if all(map(looks_like_clock, column.cells[:8])) else None)
-    elif axis and meaning and not meaning.unit and role not in ("time", "remark"):
+    elif axis and meaning and not meaning.unit and (role != "time" or len(column.heading) == 1):
         decays = np.ptp(values) > 0.1 * np.abs(values).max() and _correlation(axis, values) < -0.5
-        if decays and len(np.unique(values)) > len(values) / 2 and not _counts(values):
+        if decays and len(np.unique(values)) > len(values) / 2 and np.ptp(np.diff(values)) > 0:
             role = None
         elif column.heading == "T" and not (values.min() > 150 and values.max() < 500):
             role = "time"
@@ -79,6 +80,12 @@ def _place(column: Column, meaning: Meaning | None, found: Columns) -> None:
         message = (
             f"The column {column.heading!r} changes, but the signals were taken as they stand. "
             "Divide them by it, if that has not been done."
+        )
+        found.flags.append(not_read(message))
+    elif not role and not len(values) and all(cell[:1].isdigit() for cell in column.cells[:8]):
+        message = (
+            f"The column {column.heading!r} holds the likes of {column.cells[0][:30]!r}, and was "
+            "left out. If it is a signal or the time, leave only numbers in it."
         )
         found.flags.append(not_read(message))
     elif role or not len(values) or _is_no_signal(column, axis):
@@ -149,6 +156,8 @@ def _read(file: Path, table: Table) -> list[Column]:
         row, index = min(faults)
         cell = texts[index][row]
         state = f"holds {cell[:30]!r}, which is not a number" if cell else "is empty"
+        if "." in cell and parse_number(cell) is not None:
+            state = f"holds {cell[:30]!r}, where other cells have a decimal comma"
         raise InputError(
             file, f"{table.place(row, index)} {state}. Correct it, or delete the line."
         )
@@ -163,8 +172,8 @@ def _holds_numbers(heading: str, cells: list[str]) -> bool:
     sample = [cell for cell in cells[:32] + cells[-32:] if cell]
     if (role in AXES and len(heading) > 1) or bare_shift(heading) is not None:
         return True
-    if (role in ("remark", "date") and not all(map(looks_numeric, cells[:32]))) or role == "date":
-        return False
+    if role in ("remark", "date"):
+        return all(parse_number(cell, decimal_comma=True) is not None for cell in cells[:32])
     # Errors of a spreadsheet stand where numbers should.
     faulty = sum(
         looks_numeric(cell) or bool(re.fullmatch(r"(?i)#.+|nan|n/a", cell)) for cell in sample

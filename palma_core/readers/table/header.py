@@ -36,13 +36,15 @@ _SHIFT = r"([-+]?\d+(?:[.,]\d+)?)"
 _OF_SIGNAL = r"(?:integral|integ|int|area|intensity|peak|signal|region|height|i|δ)"
 _ERRORS = (
     r"err|errors?|sd|std|stdev|stddev|dev|deviation|sigma|σ|±|\+/?-|uncertainty|unc|noise|sem|se"
-    r"|di|δi|fehler|erreur"
+    r"|stderr|di|δi|fehler|erreur"
 )
 _RESIDUALS = r"res|resid|residuals?|residues?|diff|difference"
 _FITS = r"fit|fitted|calc|calcd|calculated|model|sim|simulated|theory|predicted"
+_UNMISTAKABLE = r"err|errors?|stderr|stdev|stddev|deviation|uncertainty|±|fit|fitted|calculated"
 _NORMALISED = r"norm|normali[sz]ed|rel|relative|i0|io|s0|a0|%|attenuation"
 _ANY_SIGNAL = (
     r"i|y|s|of|the|standard|st|abs|intensity|integral|area|signal|value|a|u|au|exp|mono|bi|ppm|\d+"
+    r"|best|curve|bars?|exponential"
 )
 
 Companion = Literal["error", "residual", "fit", "normalised"]
@@ -75,7 +77,11 @@ def role_of(heading: str) -> Meaning | None:
     # Any name will do before a unit that only b or a gradient has.
     for unit in re.findall(r"[(\[]([^()\[\]]*/[^()\[\]]*|[^()\[\]]*m\^?-[12])[)\]]$", text):
         if unit_factor("b", unit) or unit_factor("gradient", unit):
-            return Meaning("b" if unit_factor("b", unit) else "gradient", unit)
+            # A factor in the name may multiply or divide, so all of it is passed on as the unit.
+            scaled = re.search(r"10|\de|sqrt|√|\bl[no]g?\b", text.rpartition(unit)[0])
+            return Meaning("b" if unit_factor("b", unit) else "gradient", text if scaled else unit)
+    if elapsed := re.fullmatch(r"(?:.*[(\[/]\s*)(min|minutes|h|hours)[)\]]?|(minutes|hours)", text):
+        return Meaning("time", elapsed[1] or elapsed[2])
     return None
 
 
@@ -102,6 +108,11 @@ def companion_kind(heading: str, others: set[str]) -> Companion | None:
     return next(named, None)
 
 
+def is_unmistakable(heading: str) -> bool:
+    """Whether no peak would be called so, as one may be 'std', 'model' or 'residual'."""
+    return any(re.fullmatch(_UNMISTAKABLE, word) for word in words_of(heading))
+
+
 def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+|±|\+/?-|%", folded(heading))
 
@@ -119,7 +130,7 @@ def logarithm_in(heading: str) -> tuple[str, float] | None:
 
 
 def bare_shift(heading: str) -> float | None:
-    return parse_number(re.sub(r"(?i)[(\[]?ppm[)\]]?", "", heading), decimal_comma=True)
+    return parse_number(re.sub(r"(?i)[(\[]?ppm[)\]]?", "", folded(heading)), decimal_comma=True)
 
 
 def named_shift(heading: str) -> float | None:

@@ -28,6 +28,8 @@ from palma_core.results.description import Description
 from palma_core.results.flags import Flag, FlagCode, disagreement, not_read
 from palma_core.settings import ReadSettings
 
+_LAST_SERIAL_DAY = 100_000
+
 
 def describe(path: Path) -> Description:
     file, table, _ = _chosen(path)
@@ -95,14 +97,22 @@ def _description(table: Table, labels: Labels) -> Description:
 
 def _times(file: Path, columns: Columns) -> tuple[Floats | None, list[Flag]]:
     time, date = columns.special.get("time"), columns.special.get("date")
+    if date and len(date.values) and not time:  # days, as a spreadsheet counts them
+        days = date.values - date.values.min()
+        if date.values.max() > _LAST_SERIAL_DAY:
+            raise InputError(
+                file,
+                f"the column {date.heading!r} is not understood. Write its dates as 2024-05-06.",
+            )
+        return (86400 * days if days.any() else None), []
+    dates = [cell.removesuffix("00:00:00").strip() for cell in date.cells] if date else []
     if time and not len(time.values):
-        dated = date and ":" not in date.cells[0].removesuffix("00:00:00")
-        days = [cell.removesuffix("00:00:00") for cell in date.cells] if date and dated else None
-        cells = [f"{d} {t}" for d, t in zip(days, time.cells, strict=True)] if days else time.cells
-        return read_clock(file, cells, time.unit)
+        dated = dates and ":" not in dates[0]
+        cells = map(" ".join, zip(dates, time.cells, strict=True)) if dated else time.cells
+        return read_clock(file, list(cells), time.unit)
     if not time:
-        timed = date and any(":" in cell.removesuffix("00:00:00") for cell in date.cells)
-        return read_clock(file, date.cells, "") if date and timed else (None, [])
+        cells = [day if ":" in day else f"{day} 00:00" for day in dates]
+        return read_clock(file, cells, "") if len(set(dates)) > 1 else (None, [])
     factor = unit_factor("time", time.unit or "s")
     if not factor or time.values.min() < 0:
         raise InputError(

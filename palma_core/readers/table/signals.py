@@ -12,6 +12,7 @@ from palma_core.readers.table.columns import Column, Columns
 from palma_core.readers.table.header import (
     bare_shift,
     companion_kind,
+    is_unmistakable,
     logarithm_in,
     named_shift,
     words_of,
@@ -79,7 +80,7 @@ def _refuse_unnamed_logarithm(file: Path, column: Column, columns: Columns) -> N
 
 
 def _is_companion(index: int, signals: list[Column], columns: Columns) -> bool:
-    """Both its heading and its numbers must say that it only goes with another column."""
+    """Its heading must say that it only goes with another column, and mostly its numbers too."""
     column = signals[index]
     if bare_shift(column.heading) is not None:
         return False
@@ -104,6 +105,8 @@ def _is_companion(index: int, signals: list[Column], columns: Columns) -> bool:
     ]
     if kind != "normalised":  # the fit or the error of a logarithm is on that scale
         sources += [other.values for other in columns.signals if logarithm_in(other.heading)]
+    if sources and is_unmistakable(column.heading):
+        return True
     if kind in ("error", "residual"):
         size = np.abs(column.values).max()
         rises = columns.axis and np.corrcoef(columns.axis.values, column.values)[0, 1] > 0

@@ -68,6 +68,10 @@ RIGHT = {
     "#ifdef": {"program": with_delay(BRANCHES), "parameters": {"ZGOPTNS": "<-DA -DC>"}},
     "#define": {"program": "#define A\n" + with_delay(BRANCHES)},
     "a loop": {"program": with_delay("5 DELTA1*0.125\n DELTA1*0.125\n lo to 5 times 4")},
+    "a factor": {
+        "program": with_delay("  DELTA1*cnst1*0.5"),
+        "parameters": {"CNST": "(0..1)\n0 2"},
+    },
     "vd": {"program": with_delay("  vd"), "files": {"vdlist": "97.36m\n"}},
     "vd in lists": {
         "program": with_delay("  vd"),
@@ -124,6 +128,10 @@ REFUSED = {
     "stepped d20": ({"program": changed("exit", "1u id20\nexit")}, "steps d20"),
     "lost vdlist": ({"program": with_delay("  vd").replace("d20", "d9")}, "vdlist.*--big-delta"),
     "lobes in a loop": ({"program": with_delay(" DELTA1\n lo to 2 times 2")}, "--family"),
+    "lobes in brackets": (
+        {"program": BIPOLAR.replace("p30:gp6*-1*diff", "(center (p30:gp6*-1*diff))")},
+        "--family",
+    ),
     "NUS": ({"parameters": {"FnTYPE": 2}}, "nuslist"),
     "by name": ({"parameters": {"PULPROG": "<stebpgp_dq>"}}, "--coherence-order"),
     "by comment": ({"program": BIPOLAR + ";double-quantum diffusion"}, "--coherence-order"),

@@ -61,6 +61,7 @@ def test_a_unit_that_is_not_understood_is_refused(tmp_path, unit):
 FIT = np.exp(-B * 2e-10)
 EXTRAS = {
     "error": ("b (s/m2),I,I_err,± SD", B, SLOW, 0.01 * SLOW, 0.01 + 0 * B),
+    "error in per cent": ("b (s/m2),7.26,7.26 error (%)", B, SLOW, 2 + SLOW),
     "fit": ("b (s/m2),Expt,Calc,Difference", B, SLOW, FIT, SLOW - FIT),
     "index": ("Point,expno,b (s/m2),I", COUNT, 10 * COUNT, B, SLOW),
     "nameless index": ("k,b (s/m2),I", COUNT + 4, B, SLOW),
@@ -93,10 +94,21 @@ def test_only_the_signal_is_a_decay(tmp_path, name):
     assert_slow_decay(read(tmp_path, headings + "\n" + lines(*columns)))
 
 
+@pytest.mark.parametrize("heading", ["b*1e-9 (s/m2)", "b/1000 (s/mm2)", "10^-9 b (s/m2)"])
+def test_a_factor_outside_the_unit_is_refused(tmp_path, heading):
+    with pytest.raises(pc.InputError, match="--b-unit"):
+        read(tmp_path, f"{heading},I\n" + lines(B / 1e9, SLOW))
+
+
+def test_a_column_of_numbers_with_words_is_not_dropped_in_silence(tmp_path):
+    text = "b (s/m2),I,J\n" + lines(B, SLOW, [f"{y:.3f} a.u." for y in FAST])
+    assert_slow_decay(read(tmp_path, text), ["not_read"])
+
+
 def test_peaks_may_have_such_names(tmp_path):
-    names = ["residual water", "delta", "T", "N", "b", "g", "std", "fit"]
+    names = ["residual water", "delta", "T", "N", "b", "g", "std", "model"]
     decays = np.exp(-np.outer(np.geomspace(1e-10, 3e-9, 8), B))
-    decays[-1] = 0.5 * decays[0] + 0.5 * decays[-1] ** 8
+    decays[-1] = np.exp(-B * 1e-11)
     found = read(tmp_path, ",".join(["b (s/m2)", *names]) + "\n" + lines(B, *decays))
     assert found["name"].values.tolist()[:7] == names[:7]
 
@@ -317,6 +329,15 @@ def test_clock_times(tmp_path, heading, spelling, joint):
 def test_clock_times_in_a_workbook(tmp_path, cell):
     rows = [("time", "b (s/m2)", "I"), *zip(map(cell, MOMENTS), B, SLOW, strict=True)]
     found = pc.read(workbook(tmp_path / "t.xlsx", decays=rows))
+    np.testing.assert_allclose(found["time"], 600 * np.arange(10), atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("heading", "values"),
+    [("date", 45413.96875 + np.arange(10) / 144), ("Temps (min)", 10 * np.arange(10))],
+)
+def test_other_columns_of_time(tmp_path, heading, values):
+    found = read(tmp_path, f"{heading},b (s/m2),I\n" + lines(map(repr, values.tolist()), B, SLOW))
     np.testing.assert_allclose(found["time"], 600 * np.arange(10), atol=0.01)
 
 
