@@ -100,7 +100,7 @@ def _unstated(
 ) -> tuple[str, str | None]:
     """The unit that other evidence points to, and what doubt is left."""
     for unit, factor in (("G/cm", GAUSS_PER_CM), ("T/m", 1.0), ("mT/m", 1e-3)):
-        if scale.known is not None and alike(values * factor, scale.known):
+        if scale.known is not None and _resembles(values * factor, scale.known):
             return unit, None
     for unit, factor in (("%", 0.01), ("fraction", 1.0)):
         if scale.ramp is not None and alike(values * factor, scale.ramp):
@@ -118,6 +118,13 @@ def _unstated(
             f"--gradient-unit whether it is in T/m, mT/m, per cent (%) or fractions.",
         )
     return "G/cm", f"{origin} states no unit, and was read as G/cm rather than as per cent or mT/m."
+
+
+def _resembles(values: Floats, known: Floats) -> bool:
+    """The run's own list may be cut off, or in another order, and still show the unit."""
+    shared = min(len(values), len(known))
+    ends = (np.sort(np.abs(either))[[0, -1]] for either in (values, known))
+    return (shared > 2 and alike(values[:shared], known[:shared])) or alike(*ends)
 
 
 def _within_reach(listed: Listed, unit: str, peak: float | None) -> Listed:

@@ -152,6 +152,14 @@ def test_the_programs_delta_wins_over_d20(tmp_path):
     assert not flags_of(pc.read(folder, big_delta="300m"))
 
 
+@pytest.mark.parametrize(("shape", "area"), [("SINE.100", 2 / np.pi), ("RECT.1", 1)])
+def test_a_ramp_is_scaled_by_its_pulses_area(tmp_path, shape, area):
+    folder = bruker(
+        tmp_path / "1", files=RAMPED | {"difflist": None}, parameters={"GPNAM6": f"<{shape}>"}
+    )
+    np.testing.assert_allclose(pc.read(folder)["gradient"], RAMP * 0.535 * area, rtol=1e-4)
+
+
 def test_the_coherence_order_multiplies_gamma(tmp_path):
     folder = bruker(tmp_path / "1", parameters={"PULPROG": "<stebpgp_dq>"})
     np.testing.assert_allclose(pc.read(folder, coherence_order=2)["b"], 4 * TRUE_B, rtol=1e-3)
