@@ -10,6 +10,7 @@ from pathlib import Path
 NAMES = (
     "real",
     "instrument",
+    "reactions",
     "solver",
     "quality",
     "dispersity",

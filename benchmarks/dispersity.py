@@ -82,7 +82,8 @@ def run(scratch):
             for seed in range(RATE_DRAWS)
         )
         rates = [
-            trace_regions(one, DirectRunner())[0].rates["heparin"]["log10_D"] for one in series
+            trace_regions(one, DirectRunner()).findings.rates["heparin"]["log10_D"]
+            for one in series
         ]
         error, (low, high) = (
             np.array([rate.k.value for rate in rates]) / k - 1,

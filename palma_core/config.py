@@ -17,6 +17,7 @@ from palma_core.text import read_text
 
 Layer = dict[str, Any]  # some of the settings, nested like the TOML
 _NAMED_TABLES = ("regions", "probes")  # their keys are the user's own words
+_ALTERNATIVES = (("order", "law"), ("target_conversion", "target_mn"))  # one replaces the other
 _DESCRIBED = ("pulse_program", "nucleus", "probe")
 
 
@@ -116,6 +117,9 @@ def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
         below = {} if table == "regions" else base.get(table, {})
         if table == "inversion" and not _share_options(below.get("method"), values):
             below = {key: below[key] for key in ("diffusion_range", "grid_points") if key in below}
+        for either in _ALTERNATIVES if table == "kinetics" else ():
+            if any(values.get(key) is not None for key in either):
+                below = {key: value for key, value in below.items() if key not in either}
         merged[table] = {**below, **values}
     return merged
 

@@ -26,6 +26,8 @@ Family = Literal["monopolar", "bipolar", "oneshot", "double-monopolar", "double-
 FAMILIES: tuple[Family, ...] = get_args(Family)
 Shape = Literal["auto", "log-normal", "gamma", "schulz-zimm", "model-free"]
 DEFAULT_NU = 0.55
+LawName = Literal["auto", "zeroth", "first", "second", "logistic", "consecutive"]
+ORDERS = ("zeroth", "first", "second")
 Repeats = Literal["replicates", "series"]
 # Bruker writes milliseconds as "m", and microseconds as "u".
 _TIME_UNITS = {
@@ -201,7 +203,23 @@ class KineticsSettings(Model):
     frame: int | None = Field(None, ge=4)  # rows
     step: PositiveInt | None = None
     joint: bool = False
-    order: Literal[0, 1, 2] = 1
+    order: Literal[0, 1, 2] | None = None  # another way to name the first three laws
+    law: Annotated[LawName | None, AnyCase] = None
+    monomer: str | None = None  # the region whose loss is the conversion
+    target_conversion: float | None = Field(None, gt=0, lt=1)
+    target_mn: PositiveFloat | None = None  # g/mol
+
+    @model_validator(mode="after")
+    def _one_law_and_one_target(self) -> Self:
+        if self.order is not None and self.law not in (None, ORDERS[self.order]):
+            raise ValueError("order and law name different rate laws; give one")
+        if self.target_conversion and self.target_mn:
+            raise ValueError("give target_conversion or target_mn, not both")
+        return self
+
+    @property
+    def chosen_law(self) -> str:
+        return self.law or ("auto" if self.order is None else ORDERS[self.order])
 
 
 class Settings(Model):

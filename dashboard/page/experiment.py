@@ -8,7 +8,7 @@ import streamlit as st
 import xarray as xr
 
 from dashboard import context, controls, navigation, opening, plots, text, work
-from palma_core.export.summary import with_interval
+from palma_core.export.numbers import with_interval
 from palma_core.export.units import Unit
 from palma_core.export.views import pooled, signal_limits
 from palma_core.pipeline.explore import examine_range

@@ -1,30 +1,32 @@
 """One series: distribution, size, width and intensity against time, and their rates."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import streamlit as st
 import xarray as xr
 
 from dashboard import context, controls, navigation, opening, plots, text, work
-from palma_core.export.summary import time_unit
+from palma_core.export.numbers import time_unit
+from palma_core.export.series_summary import progress_notes
 from palma_core.export.units import Unit
 from palma_core.export.views import KineticsView, MapView
 from palma_core.pipeline.explore import frame_map, retrace
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.flags import FlagCode
+from palma_core.settings import LawName
 from palma_core.store.record import Record
 from palma_core.store.results import open_result, reading_result
 
 _OTHER = "Another range …"
-_ORDERS = {"first": 1, "zeroth": 0, "second": 2}
+_LAWS = get_args(LawName)
 _OF_THE_RUN = (
     FlagCode.LIVE,
     FlagCode.STOPPED,
     FlagCode.MISSING_EXPERIMENT,
     FlagCode.GAIN_CHANGED,
-    FlagCode.DRIFT,
+    FlagCode.TEMPERATURE_CHANGED,
     FlagCode.IMPLAUSIBLE_TEMPERATURE,
 )
 
@@ -67,10 +69,10 @@ def _series(record: Record, path: Path, result: xr.Dataset) -> None:
         bind="query-params",
         disabled=st.session_state.get("joint", stored.joint),
     )
-    order = columns[2].selectbox(
-        "Order of the rate law",
-        _ORDERS,
-        list(_ORDERS.values()).index(stored.order),
+    law = columns[2].selectbox(
+        "Rate law",
+        _LAWS,
+        _LAWS.index(stored.chosen_law),
         key="order",
         bind="query-params",
     )
@@ -84,7 +86,8 @@ def _series(record: Record, path: Path, result: xr.Dataset) -> None:
     )
     kinetics = (
         stored.model_dump()
-        | {"joint": joint, "order": _ORDERS[order]}
+        | {"joint": joint}
+        | ({"law": law, "order": None} if law != stored.chosen_law else {})
         | ({"frame": size} if size != usual else {})
     )
 
@@ -116,6 +119,8 @@ def _series(record: Record, path: Path, result: xr.Dataset) -> None:
             ]
         )
 
+    for note in progress_notes(Findings.of(result).conversion, Findings.of(result).target):
+        text.notice(note, "info")
     plots.show(plots.kinetics(KineticsView.of(traces, name), unit))
     text.quiet(f"{traces.sizes['time']} points in time, from {result.sizes['row']} rows.")
     controls.region_table(

@@ -12,16 +12,18 @@ import tomlkit
 from flows.cli.output import print_regions, print_table, say
 from palma_core.errors import InputError
 from palma_core.export.figures import render
-from palma_core.export.summary import NOTHING, region_rows
+from palma_core.export.numbers import NOTHING
+from palma_core.export.series_summary import progress_notes
+from palma_core.export.summary import region_rows
 from palma_core.simulation.bruker import write_bruker
-from palma_core.simulation.scenarios import Scenario, degradation, mixture
+from palma_core.simulation.scenarios import Scenario, degradation, mixture, polymerisation
 from palma_core.simulation.spectrometer import acquire
 from palma_core.store.record import Record, record_id
 from palma_core.store.results import open_result
 from palma_core.store.store import Store
 
 _PATIENCE = 300.0
-_SCENARIOS = {"mixture": mixture().on_real_probe(), "degradation": degradation().on_real_probe()}
+_SCENARIOS = {one.__name__: one().on_real_probe() for one in (mixture, degradation, polymerisation)}
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,11 @@ class Demo:
         folder = folder.resolve()
         demo = cls(folder, folder / "spectrometer", Store(folder / "store"), folder / "demo.toml")
         demo.share.mkdir(parents=True, exist_ok=True)
-        rules = [
+        rules: list[dict[str, object]] = [
             {"folder": f"spectrometer/{name}", "regions": scenario.regions}
             for name, scenario in _SCENARIOS.items()
         ]
+        rules[-1] |= {"molar_mass": {"prefactor": 1.4e-8}, "kinetics": {"target_conversion": 0.9}}
         demo.config.write_text(tomlkit.dumps({"rules": rules}), encoding="utf-8")
         return demo
 
@@ -66,6 +69,11 @@ class Demo:
         ]
         self._show(record, truths, "kinetics.png")
 
+        say("\nAcquiring a 4-hour polymerisation, with the monomer under the polymer …")
+        record = self._acquire("polymerisation", *((32, 2.5) if slowly else (480, 0)))
+        truth = {"True k": f"{_SCENARIOS['polymerisation'].sample[0].rate:.2e}", "True Đ": "1.15"}
+        self._show(record, [truth], "polymerisation.png")
+
     def _acquire(self, name: str, rows_at_once: int, pause: float) -> Record:
         scenario: Scenario = _SCENARIOS[name]
         target = next(
@@ -89,6 +97,8 @@ class Demo:
 
     def _show(self, record: Record, truths: list[dict[str, str]], picture: str) -> None:
         print_regions(region_rows(record.regions))
+        for note in progress_notes(record.conversion, record.target):
+            say(note)
         print_table(truths)
         assert record.result
         (self.folder / picture).write_bytes(

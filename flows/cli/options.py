@@ -137,7 +137,11 @@ FOLLOWING = PROCESSING | {
     "joint": SettingOption(
         "kinetics", bool, None, "Fit all rows at once instead, each at its own time."
     ),
-    "order": SettingOption("kinetics", int, "0|1|2", "Of the rate law. By default 1."),
+    "law": SettingOption(
+        "kinetics", str, "NAME", "auto, zeroth, first, second, logistic or consecutive."
+    ),
+    "order": SettingOption("kinetics", int, "0|1|2", "The same as one of the first three laws."),
+    "monomer": SettingOption("kinetics", str, "REGION", "The region that gives the conversion."),
 }
 
 

@@ -67,11 +67,13 @@ def wrapped(text: str, lead: str = "") -> str:
 
 
 def print_regions(rows: Sequence[Mapping[str, str]]) -> None:
-    """The name of a fitted shape is left to the exports."""
-    print_table([{label: cell for label, cell in row.items() if label != "Shape"} for row in rows])
+    """Some columns are left to the exports."""
+    left = "Shape", "Half-life", "R²"
+    print_table([{label: cell for label, cell in row.items() if label not in left} for row in rows])
 
 
 def print_record(record: "Record", as_json: bool) -> None:
+    from palma_core.export.series_summary import progress_notes
     from palma_core.export.summary import dispersity_notes, region_rows
 
     if as_json:
@@ -79,7 +81,8 @@ def print_record(record: "Record", as_json: bool) -> None:
     elif record.status == "done":
         say(f"\n{record.source}")
         print_regions(region_rows(record.regions))
-        notes = [wrapped(flag.message, "! ") for flag in record.flags]
+        notes = list(map(wrapped, progress_notes(record.conversion, record.target)))
+        notes += [wrapped(flag.message, "! ") for flag in record.flags]
         say(
             "\n".join(
                 [*notes, *map(wrapped, dispersity_notes(record.regions)), f"Stored as {record.id}"]

@@ -20,6 +20,7 @@ class Kind(StrEnum):
     REACTION = "reaction"
     SEQUENCE = "sequence"
     SINGLE = "single"
+    POLYMERISATION = "polymerisation"
 
 
 def simulate(
@@ -28,13 +29,18 @@ def simulate(
         Kind,
         typer.Option(
             help=(
-                "A mixture; or a degradation as one shuffled run, as a sequence of experiments, "
-                "or with a single gradient in each."
+                "A mixture; a degradation as one shuffled run, as a sequence of experiments, or "
+                "with a single gradient in each; or a polymerisation."
             )
         ),
     ] = Kind.MIXTURE,
     rows: Annotated[
-        int | None, typer.Option(min=4, max=20000, help="By default 32, and 800 for a degradation.")
+        int | None,
+        typer.Option(
+            min=4,
+            max=20000,
+            help="By default 32, 800 for a degradation and 480 for a polymerisation.",
+        ),
     ] = None,
     points: Annotated[
         int | None, typer.Option(min=256, max=2**17, help="Complex points in a row.")
@@ -43,7 +49,12 @@ def simulate(
         float | None,
         typer.Option(min=0, max=10, help="As a fraction of the first region's integral."),
     ] = None,
-    rate: Annotated[float, typer.Option(min=0, metavar="1/S", help="Of the degradation.")] = 1.9e-5,
+    rate: Annotated[
+        float | None,
+        typer.Option(
+            min=0, metavar="1/S", help="By default 1.9e-5, and 2e-4 for a polymerisation."
+        ),
+    ] = None,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     uneven: Annotated[
         float,
@@ -66,11 +77,13 @@ def simulate(
 
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(folder, "is not empty, and nothing is overwritten. Name a new folder.")
-    scenario = (
-        scenarios.mixture(rows or 32)
-        if kind is Kind.MIXTURE
-        else scenarios.degradation(-(-(rows or 800) // 32), seed, rate)
-    )
+    given = {} if rate is None else {"rate": rate}
+    if kind is Kind.MIXTURE:
+        scenario = scenarios.mixture(rows or 32)
+    elif kind is Kind.POLYMERISATION:
+        scenario = scenarios.polymerisation(-(-(rows or 480) // 32), seed, **given)
+    else:
+        scenario = scenarios.degradation(-(-(rows or 800) // 32), seed, **given)
     plan = scenario.acquisition
     plan = replace(
         plan,

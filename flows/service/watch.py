@@ -89,7 +89,7 @@ class _Service:
             level = logging.DEBUG if record.status == "skipped" else logging.INFO
             log.log(level, "%s: %s", record.status, record.error or record.source)
             if self._webhook:
-                self._webhook.report(record)
+                self._webhook.report(record, before)
         if not self._recovered and record.status != "skipped":
             self._recover()
         return record

@@ -17,6 +17,7 @@ from palma_core.inversion.auto import Sketch, sketch
 from palma_core.inversion.invert import invert_posed
 from palma_core.inversion.methods import checked_options
 from palma_core.preprocessing.spectra import Spectra, within
+from palma_core.preprocessing.windows import integral
 from palma_core.results.instrument import Instrument
 from palma_core.settings import InversionSettings, Range
 
@@ -111,7 +112,7 @@ def integrate(
                 f"are not excluded. The data run from {spectra.ppm[0]:.2f} to "
                 f"{spectra.ppm[-1]:.2f} ppm: give limits within them.",
             )
-        values[:, index] = spectra.values[:, inside].sum(axis=1, dtype=float)
+        values[:, index] = integral(spectra, limits)
         points[index] = inside.sum()
     sign = np.where(np.exp(-10 * attenuation.b / attenuation.b.max()) @ values < 0, -1.0, 1.0)
     levels = [level for count in points if (level := spectra.noise_of(int(count))) is not None]

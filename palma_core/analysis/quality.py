@@ -10,7 +10,7 @@ from palma_core.analysis.decays import FASTEST_IN_LIQUIDS, Decays
 from palma_core.analysis.faults import at_edge, faster_than_exponential, without_outlier
 from palma_core.analysis.plain_fit import mono_exponential
 from palma_core.analysis.solvents import PLAUSIBLE_KELVIN
-from palma_core.arrays import Floats
+from palma_core.arrays import Floats, Integers, Mask
 from palma_core.preprocessing.spectra import Spectra
 from palma_core.readers.experiment import Experiment
 from palma_core.results.flags import Flag, FlagCode
@@ -106,9 +106,38 @@ def assess(
     decays: Decays,
     spectra: Spectra,
     instrument: Instrument,
-    offset: Floats | None = None,
+    offset: Floats,
 ) -> list[Flag]:
-    """One flag for each cause. A series has no `offset`, and its scatter is no fault."""
+    """One flag for each cause."""
+    drifts = [
+        any(a < high and low < z for a, z in spectra.unsteady) for low, high in limits.values()
+    ]
+    faults, outlier = find_faults(decays, np.array(drifts), instrument, offset)
+    numbers = spectra.rows[np.argsort(decays.attenuation.b, kind="stable")] + 1
+    rows = " or ".join(map(str, sorted(set(numbers[outlier[faults[FlagCode.OUTLYING_ROW]]]))))
+    flags = flags_for(list(limits), faults, instrument, rows)
+    return list((_discounted_flag(instrument, spectra) | flags).values())
+
+
+def flags_for(
+    names: list[str], faults: Mapping[FlagCode, Mask], instrument: Instrument, rows: str = ""
+) -> dict[FlagCode, Flag]:
+    flags = {
+        code: _flag(code, list(compress(names, affected)), rows)
+        for code, affected in faults.items()
+        if affected.any()
+    }
+    if not {FlagCode.IMPOSSIBLE_DIFFUSION, FlagCode.CONVECTION} & flags.keys():
+        flags |= _solvent_flag(instrument)
+    return flags
+
+
+@np.errstate(all="ignore")
+def find_faults(
+    decays: Decays, drifts: Mask, instrument: Instrument, offset: Floats | None = None
+) -> tuple[dict[FlagCode, Mask], Integers]:
+    """Which decays have which, and each one's outlying row. The frames of a series have no
+    `offset`, and their scatter is judged elsewhere."""
     problem, steady = decays.posed(), offset is not None
     mono, detected = mono_exponential(replace(decays, baseline=None))
     thermal = problem.thermal
@@ -121,9 +150,6 @@ def assess(
     too_fast = (left[:, distinct] > 0.05).sum(axis=1) < min(4, len(distinct) - 1)
     too_fast |= left[:, 0] < 0.5
     decaying = detected & (~constant | too_fast)
-    drifts = [
-        any(a < high and low < z for a, z in spectra.unsteady) for low, high in limits.values()
-    ]
     # The ends of a sample, where a gradient is weakest, leave a tail that passes for a constant.
     notable = _NOTABLE_OFFSET + _PROBES_TAIL * instrument.probe.unseen / MOST_UNEVEN
     shifted = np.abs(0 * thermal if offset is None else offset) > notable
@@ -131,7 +157,7 @@ def assess(
     # A cause comes before what it could bring about, and a region is listed under its first alone.
     causes = {
         FlagCode.LOW_SIGNAL: ~detected | (thermal > 1 / 20),
-        FlagCode.DRIFT: np.array(drifts),
+        FlagCode.DRIFT: drifts,
         FlagCode.CONVECTION: decaying & faster_than_exponential(replace(cleaned, attenuation=even)),
         FlagCode.NO_DECAY: detected & ~decaying,
         FlagCode.MISFIT: detected
@@ -148,17 +174,7 @@ def assess(
     faults = dict(zip(causes, stacked & (stacked.cumsum(axis=0) == 1), strict=True))
     impossible = (mono.low > FASTEST_IN_LIQUIDS) | (mono.high < _SLOWEST_MEASURABLE)
     faults[FlagCode.IMPOSSIBLE_DIFFUSION] = decaying & impossible
-
-    numbers = spectra.rows[np.argsort(decays.attenuation.b, kind="stable")] + 1
-    rows = " or ".join(map(str, sorted(set(numbers[outlier[faults[FlagCode.OUTLYING_ROW]]]))))
-    flags = {
-        code: _flag(code, list(compress(limits, affected)), rows)
-        for code, affected in faults.items()
-        if affected.any()
-    }
-    if not {FlagCode.IMPOSSIBLE_DIFFUSION, FlagCode.CONVECTION} & flags.keys():
-        flags |= _solvent_flag(instrument)
-    return list((_discounted_flag(instrument, spectra) | flags).values())
+    return faults, outlier
 
 
 def probe_flags(instrument: Instrument, broad: list[str]) -> list[Flag]:

@@ -34,6 +34,11 @@ def provenance_facts(made: Provenance) -> dict[str, str]:
         lines["Row-to-row correction"] = f"{len(steps.aligned)} groups of lines"
     if steps.tails_phased:
         lines["Tails"] = "phased in each row, for eddy currents"
+    if steps.field_drift:
+        lines["Field drift"] = f"{steps.field_drift:.1f} Hz, taken out; ppm are those of the start"
+    if steps.moving:
+        starts = ", ".join(f"{(low + high) / 2:.2f}" for low, high in steps.moving)
+        lines["Lines that move"] = f"from {starts} ppm; their regions follow them"
     if steps.pooled_rows:
         lines["Rows"] = f"{steps.pooled_rows}, averaged in groups of nearly equal b"
     if steps.artefacts:

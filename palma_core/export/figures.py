@@ -6,17 +6,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps, rc_context
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from palma_core.arrays import Floats
+from palma_core.export.axes import INK, label_logarithmic
+from palma_core.export.kinetics_figure import kinetics_figure
 from palma_core.export.markup import one_line
 from palma_core.export.units import D_UNITS, Unit
-from palma_core.export.views import CONTOURS, KineticsView, MapView, log_ticks
-from palma_core.results.attributes import Findings, Provenance
-
-_INK, _BLUE, _ORANGE = "#222222", "#1f6fb2", "#d9730d"
-_MOST_REGIONS = 4
+from palma_core.export.views import CONTOURS, MapView
+from palma_core.results.attributes import Provenance
 
 
 def render(result: xr.Dataset, file_format: str, unit: Unit = D_UNITS[0], dpi: int = 300) -> bytes:
@@ -31,7 +28,7 @@ def render(result: xr.Dataset, file_format: str, unit: Unit = D_UNITS[0], dpi: i
     }
     with rc_context(style):
         series = Provenance.of(result).kind == "series"
-        figure = _kinetics(result, unit) if series else _map(MapView.of(result), unit)
+        figure = kinetics_figure(result, unit) if series else _map(MapView.of(result), unit)
         figure.suptitle(one_line(Provenance.of(result).description.title, 80), fontsize=10)
         figure.savefig(picture, format=file_format, dpi=dpi)
     return picture.getvalue()
@@ -67,8 +64,8 @@ def _map(view: MapView, unit: Unit) -> Figure:
             colors=colours,
             linewidths=0.6,
         )
-    above.plot(view.ppm, view.spectrum, color=_INK, linewidth=0.6)
-    beside.plot(view.projection, diffusion, color=_INK, linewidth=0.8)
+    above.plot(view.ppm, view.spectrum, color=INK, linewidth=0.6)
+    beside.plot(view.projection, diffusion, color=INK, linewidth=0.8)
     main.set(
         xlim=(view.ppm[-1], view.ppm[0]),
         yscale="log",
@@ -79,47 +76,9 @@ def _map(view: MapView, unit: Unit) -> Figure:
         main.set_xticks(list(view.names), [one_line(name, 14) for name in view.names.values()])
     else:
         main.set_xlabel("Chemical shift (ppm)")
-    _label_logarithmic(main.yaxis, diffusion)
+    label_logarithmic(main.yaxis, diffusion)
     main.grid(axis="y", color="#e6e6e6", linewidth=0.5)
     main.set_axisbelow(True)
     above.axis("off")
     beside.axis("off")
     return figure
-
-
-def _kinetics(result: xr.Dataset, unit: Unit) -> Figure:
-    """The regions whose size changes come first."""
-    rates = Findings.of(result).rates
-    names = sorted(rates, key=lambda name: not rates[name]["log10_D"].k.known)
-    views = {name: KineticsView.of(result, name) for name in names[:_MOST_REGIONS]}
-    rows = 1 + len(next(iter(views.values())).traces)
-    figure = Figure(figsize=(1 + 3.2 * len(views), 0.6 + 1.45 * rows), layout="constrained")
-    grid = figure.subplots(rows, len(views), sharex=True, squeeze=False)
-    for (name, view), (top, *panels) in zip(views.items(), grid.T, strict=True):
-        diffusion = view.diffusion / unit.size
-        top.pcolormesh(
-            view.time, diffusion, view.height, cmap="Blues", shading="nearest", rasterized=True
-        )
-        top.set(yscale="log", ylabel=f"D ({unit.label})", title=one_line(name, 30))
-        _label_logarithmic(top.yaxis, diffusion)
-        for axes, trace in zip(panels, view.traces, strict=True):
-            axes.fill_between(view.time, trace.low, trace.high, color=_BLUE, alpha=0.2, linewidth=0)
-            axes.plot(
-                view.time,
-                trace.value,
-                color=_BLUE,
-                linewidth=0.8,
-                marker="." if len(view.time) < 40 else "",
-            )
-            if trace.fitted is not None:
-                axes.plot(view.time, trace.fitted, color=_ORANGE, linewidth=1, linestyle="--")
-            axes.set(ylabel=trace.label, ylim=trace.limits)
-        panels[-1].set_xlabel(view.time_label)
-    figure.align_ylabels()
-    return figure
-
-
-def _label_logarithmic(axis: Axis, values: Floats) -> None:
-    ticks = log_ticks(values[0], values[-1])
-    axis.set_ticks(ticks, [f"{tick:.3g}" for tick in ticks])
-    axis.set_ticks([], minor=True)

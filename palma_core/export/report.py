@@ -10,6 +10,7 @@ import xarray as xr
 from palma_core.export.facts import probe_phrase, provenance_facts
 from palma_core.export.figures import render
 from palma_core.export.markup import html_table, printable
+from palma_core.export.series_summary import progress_notes
 from palma_core.export.summary import dispersity_notes, region_rows
 from palma_core.inversion.methods import METHODS
 from palma_core.results.attributes import Findings, Provenance
@@ -34,7 +35,11 @@ def as_html(result: xr.Dataset) -> bytes:
     picture = base64.b64encode(render(result, "png", dpi=200)).decode()
     methods, citations = _methods(result, made, findings.nu)
     flags = [flag.message for flag in findings.flags] or ["No fault was found."]
-    notes = ["Limits in brackets are 95 % intervals.", *dispersity_notes(findings.regions)]
+    notes = [
+        *progress_notes(findings.conversion, findings.target),
+        "Limits in brackets are 95 % intervals.",
+        *dispersity_notes(findings.regions),
+    ]
     provenance = [{"Item": item, "Value": value} for item, value in provenance_facts(made).items()]
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>
@@ -93,9 +98,11 @@ def _methods(result: xr.Dataset, made: Provenance, nu: float) -> tuple[str, list
             else f"in a moving frame of {size} rows"
         )
         sentences.append(
-            f"Intensity, mean and width of log D were fitted {how}, and then to a rate law of "
-            f"order {kinetics.order}, with intervals that allow for correlated errors."
+            f"Intensity, mean and width of log D were fitted {how}, and rate laws to all rows, "
+            "each at its own time, with intervals that allow for correlated errors."
         )
+        if viscosity := Findings.of(result).viscosity:
+            sentences.append(f"D was corrected for the viscosity, from the {viscosity.source}.")
     else:
         sentences.append(
             "D is the mono-exponential fit of each region's integral; width and dispersity come "

@@ -1,11 +1,12 @@
-"""Numbers as people read them: with units, and no more digits than their intervals warrant."""
+"""The table of regions, as people read it."""
 
 import math
 from collections.abc import Sequence
 
+from palma_core.export.numbers import dispersity_text, with_interval
+from palma_core.export.series_summary import series_rows
 from palma_core.export.units import D_UNITS, Unit
 from palma_core.results.estimate import Estimate
-from palma_core.results.rates import Rate, RateStatus
 from palma_core.results.regions import (
     UNRELIABLE_ABOVE_2,
     AnyRegion,
@@ -14,8 +15,6 @@ from palma_core.results.regions import (
     SeriesRegion,
 )
 
-NOTHING, UNDETERMINED = "–", "undetermined"
-_VAGUE = 10.0
 _MASSES = ("Mn", "Mw", "M")
 
 
@@ -30,73 +29,13 @@ QUANTITIES = {
 }
 
 
-def with_interval(estimate: Estimate[float], unit: float = 1.0) -> str:
-    """'6.20 (6.11–6.29)', rounded to the first two digits of the interval's width. Where that runs
-    down to nothing or up to ten times the value, only the other limit means anything."""
-    if not estimate.known:
-        return NOTHING
-    value, low, high = (number / unit for number in estimate.parts)
-    if math.isnan(low) or math.isnan(high):
-        return _rounded([value], abs(value) / 10)
-    no_floor, no_ceiling = 0 <= low <= value / _VAGUE, low >= 0 and high > _VAGUE * value > 0
-    if (no_floor and no_ceiling) or (math.isinf(high) and not low > 0):
-        return UNDETERMINED
-    if no_floor or no_ceiling:
-        return _limit("<", high) if no_floor else _limit(">", low)
-    return _rounded([value, low, high], min(high - low, abs(value), 3 * abs(low) or math.inf))
-
-
-def _limit(relation: str, limit: float) -> str:
-    return f"{relation} {_rounded([limit], limit / 1.5)}"
-
-
-def _rounded(numbers: list[float], reach: float) -> str:
-    size = abs(numbers[0]) or max(map(abs, numbers)) or 1.0
-    power = math.floor(math.log10(size)) if not 1e-3 <= size < 1e7 else 0
-    decimals = 1 - math.floor(math.log10(max(reach, 1e-4 * size) / 10**power) + 0.5)
-    decimals = (
-        decimals
-        if len(numbers) > 1
-        else max(decimals, 1 - math.floor(math.log10(size / 10**power)))
-    )
-    suffix = f"e{power}" if power else ""
-    first, *limits = (
-        f"{round(n / 10**power, decimals):.{max(decimals, 0)}f}".replace("-", "−") + suffix
-        for n in numbers
-    )
-    joint = " to " if min(numbers) < 0 else "–"
-    return first + (f" ({joint.join(limits)})" if limits else "")
-
-
-def _dispersity(estimate: Estimate[float], sharp: bool = False) -> str:
-    """It cannot be below 1, so a lower limit of 1 says nothing."""
-    if estimate.known and estimate.low < 1.005 and (sharp or estimate.high > 2 * estimate.value):
-        return (
-            f"< {math.ceil(100 * estimate.high) / 100:.{2 if estimate.high < 1.5 else 1}f}"
-            if estimate.high < _VAGUE
-            else UNDETERMINED
-        )
-    return with_interval(estimate)
-
-
-def duration(seconds: float) -> str:
-    if not math.isfinite(seconds):
-        return NOTHING
-    label, size = time_unit(seconds)
-    return f"{seconds / size:.3g} {label}"
-
-
-def time_unit(seconds: float) -> tuple[str, float]:
-    return ("h", 3600.0) if seconds > 7200 else ("min", 60.0) if seconds > 120 else ("s", 1.0)
-
-
 def region_rows(regions: Sequence[AnyRegion], unit: Unit = D_UNITS[0]) -> list[dict[str, str]]:
-    """A line for each region of an experiment and for each of its parts, or for each rate of a
-    series. A column that says nothing is left out."""
+    """A line for each region of an experiment and for each of its parts, or for each
+    quantity of a series. A column that says nothing is left out."""
     rows = []
     for region in regions:
         if isinstance(region, SeriesRegion):
-            rows += [_rate_row(region.name, *item) for item in region.rates.items()]
+            rows += series_rows(region)
         else:
             rows += _region_rows(region, unit)
     labels = dict.fromkeys(label for row in rows for label in row)
@@ -142,7 +81,7 @@ def _size(part: Region | Component) -> dict[str, str]:
     elif sharp and part.dispersity.high == 1:
         dispersity = "one species"
     else:
-        dispersity = _dispersity(part.dispersity, sharp)
+        dispersity = dispersity_text(part.dispersity, sharp)
     width = "" if sharp or not part.sigma_log10.known else with_interval(part.sigma_log10)
     return {"Dispersity": dispersity, "Width σ": width, **masses, "Shape": part.shape}
 
@@ -171,19 +110,3 @@ def dispersity_notes(regions: Sequence[AnyRegion]) -> list[str]:
         ):
             notes.append(UNRELIABLE_ABOVE_2)
     return list(dict.fromkeys(notes))
-
-
-def _rate_row(region: str, quantity: str, rate: Rate) -> dict[str, str]:
-    fitted = rate.status is RateStatus.FITTED
-    if rate.status is RateStatus.ONLY_A_LIMIT:  # the other end is only where the search stopped
-        text = _limit(">", rate.k.low) if rate.k.low > 0 else with_interval(rate.k)
-    else:
-        text = with_interval(rate.k) if fitted else rate.status.value
-    r_squared = f"{rate.r_squared:.4f}" if rate.r_squared >= 0 else "< 0"
-    return {
-        "Region": region,
-        "Quantity": QUANTITIES[quantity],
-        "k (1/s)": text,
-        "Half-life": duration(rate.half_life) if "(" in text else NOTHING,
-        "R²": r_squared if math.isfinite(rate.r_squared) else NOTHING,
-    }

@@ -9,9 +9,11 @@ import xarray as xr
 
 from palma_core.export.facts import provenance_facts
 from palma_core.export.markup import plain_csv_cell, printable
+from palma_core.export.series_summary import parts_of
 from palma_core.export.summary import QUANTITIES
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.estimate import SUFFIXES
+from palma_core.results.regions import SeriesRegion
 
 Table = list[list[Any]]  # the first line is the header
 _UNITS = {
@@ -21,6 +23,8 @@ _UNITS = {
     "M": "g/mol",
     "time": "s",
     "k": "1/s",
+    "k2": "1/s",
+    "t_half": "s",
     "half_life": "s",
 }
 
@@ -29,12 +33,7 @@ def tables_of(result: xr.Dataset) -> dict[str, Table]:
     """The first is the one that most users want."""
     findings = Findings.of(result)
     if Provenance.of(result).kind == "series":
-        rates = [
-            {"region": region, "quantity": quantity, **rate.as_json()}
-            for region, fitted in findings.rates.items()
-            for quantity, rate in fitted.items()
-        ]
-        tables = {"kinetics": _kinetics(result), "rates": _of_entries(rates)}
+        tables = {"kinetics": _kinetics(result), **_series_tables(findings)}
     else:
         entries = [region.as_json() for region in findings.regions]
         tables = {"regions": _of_entries(entries)}
@@ -139,13 +138,45 @@ def _of_entries(entries: list[dict[str, Any]]) -> Table:
 def _kinetics(result: xr.Dataset) -> Table:
     keys = [
         "time",
-        *(name + end for name in QUANTITIES if name in result for end in SUFFIXES),
+        *(
+            name + end
+            for name in (*QUANTITIES, "end_group_dispersity")
+            if name in result
+            for end in SUFFIXES
+        ),
     ]
     table: Table = [["region", *map(_heading, keys)]]
     for name in result["region"].values:
         columns = (result.sel(region=name)[key].values.tolist() for key in keys)
         table += [[name, *line] for line in zip(*columns, strict=True)]
     return table
+
+
+def _series_tables(findings: Findings) -> dict[str, Table]:
+    regions = [region for region in findings.regions if isinstance(region, SeriesRegion)]
+    rates, parts = [], []
+    for region in regions:
+        several = len(region.components or ()) > 1
+        own = {"": region} | (parts_of(region) if several else {})
+        rates += [
+            {"region": region.name, "quantity": quantity, **rate.as_json(), "component": name}
+            for name, part in own.items()
+            for quantity, rate in part.rates.items()
+        ]
+        for name, part in parts_of(region).items() if region.components else ():
+            traces = {key: value for key, value in part.items() if isinstance(value, list)}
+            keys = sorted(traces, key=lambda key: key.removesuffix("_interval"))
+            parts += [
+                {"region": region.name, "component": name, "time": time}
+                | {key: traces[key][n] for key in keys}
+                for n, time in enumerate(region.time)
+            ]
+    tables = {"rates": _of_entries(rates)} | ({"components": _of_entries(parts)} if parts else {})
+    if found := findings.conversion:
+        columns = found.time, found.value, found.low, found.high, found.log_ratio
+        heads = ["time (s)", "conversion", "conversion_low", "conversion_high", "ln(I0/I)"]
+        tables["conversion"] = [heads, *map(list, zip(*columns, strict=True))]
+    return tables
 
 
 def _distributions(result: xr.Dataset) -> Table:

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from palma_core.arrays import Floats
-from palma_core.export.summary import QUANTITIES, time_unit
-from palma_core.kinetics.rates import rate_curve
+from palma_core.export.numbers import time_unit
+from palma_core.export.summary import QUANTITIES
+from palma_core.kinetics.laws import rate_curve
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.estimate import Estimate
 
@@ -113,7 +114,7 @@ class KineticsView:
     time: Floats
     time_label: str
     diffusion: Floats
-    height: Floats  # (diffusion, time), each frame's distribution over its own peak
+    height: Floats  # (diffusion, time), from 0 to 1; blank where there is no signal
     traces: list[Trace]
 
     @classmethod
@@ -135,9 +136,14 @@ class KineticsView:
             traces.append(
                 Trace(title, value, low, high, None if fitted is None else fitted / scale)
             )
-        height = region["region_distribution"].values.T
-        height = height / height.max(axis=0).clip(min=1e-30)
-        shown = np.flatnonzero(height.mean(axis=1) > 0.01)
+        height = region["region_distribution"].values.T.clip(min=0)
+        axis = np.log(region["diffusion"].values)
+        for column, shift in zip(height.T, region["viscosity_shift"].values, strict=True):
+            column[:] = np.interp(axis + shift, axis, column, 0, 0)
+        # By its root, or a sharp line would hide a broad peak beside it.
+        height = np.sqrt(height / height.max(axis=0).clip(min=1e-30))
+        height *= np.isfinite(region["log10_D"].values)
+        shown = np.flatnonzero(height.mean(axis=1) > 0.03)
         rows = slice(max(shown[0] - 8, 0), shown[-1] + 9) if len(shown) else slice(None)
         return cls(
             seconds / size,

@@ -1,4 +1,4 @@
-"""The moving frame: each run of consecutive rows is taken for one whole decay."""
+"""The moving frame: each run of consecutive rows is fitted as one whole decay."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,16 +8,17 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from palma_core.analysis.characterize import estimate_statistics, model_free
+from palma_core.analysis.characterize import model_free
 from palma_core.analysis.decays import Decays
 from palma_core.arrays import Floats, Integers
 from palma_core.errors import UnfinishedError
 from palma_core.fitting.problem import Problem
-from palma_core.fitting.shapes import ShapeFit, ShapeModel, fit_shape
+from palma_core.fitting.shapes import ShapeFit, fit_shape
 from palma_core.fitting.statistics import Estimates, Statistics, coverage_factor
-from palma_core.kinetics.course import Course, Observations
+from palma_core.kinetics.course import Course, sampled
+from palma_core.kinetics.joint import BROAD, JointFit
 from palma_core.results.estimate import Estimate
-from palma_core.settings import KineticsSettings, Shape
+from palma_core.settings import KineticsSettings
 
 _FEWEST_GRADIENTS = 4
 _BLOCK = 256  # frames that are fitted together
@@ -117,30 +118,60 @@ def frame_decays(decay: Decays, frames: Frames) -> tuple[Decays, sparse.coo_arra
     return averaged, sparse.coo_array((share, (frame, row)), (len(frames), len(decay.values))), slot
 
 
-def choose_shape(decay: Decays, frames: Frames, nu: float, shape: Shape) -> str:
-    """One shape for the whole series, or the traces would jump wherever the choice changed."""
-    if shape != "auto":
-        return shape
-    probed = frames.take(np.unique(np.linspace(0, len(frames) - 1, _PROBED_FRAMES).astype(int)))
-    names, votes = np.unique(
-        estimate_statistics(frame_decays(decay, probed)[0].posed(), nu, shape)[1],
-        return_counts=True,
+def steadied(
+    fit: JointFit, left: Decays, frames: Frames, whole: bool
+) -> tuple[Decays, sparse.coo_array, Integers]:
+    """As `frame_decays`, but as if each frame's rows were all from its middle: the joint fit's
+    decay at that moment, plus the residuals that it `left`. Of the `whole` region, or of its
+    broad part."""
+    averaged, shares, slot = frame_decays(left, frames)
+    count = len(averaged.attenuation.b)
+    seen = np.flatnonzero(
+        np.bincount(slot * len(frames) + shares.row, minlength=count * len(frames))
     )
-    return str(names[votes.argmax()]) if votes.max() > len(probed) / 2 else "log-normal"
+    parts = fit.signal(
+        frames.time[seen % len(frames)], averaged.attenuation.take(seen // len(frames))
+    )
+    averaged.values.flat[seen] += parts.sum(axis=1) if whole else parts[:, 0]
+    return averaged, shares, slot
+
+
+def residuals_of(fit: JointFit, decay: Decays, time: Floats) -> Decays:
+    fitted = fit.signal(time, decay.attenuation).sum(axis=1, keepdims=True)
+    # Unknown noise still weights the averages. A stated noise is only ever a lower limit.
+    noise = np.full(fitted.shape, 1e-9 * fit.rows.scale) if decay.noise is None else decay.noise
+    return replace(decay, values=decay.values - fitted, noise=noise)
 
 
 @np.errstate(all="ignore")
-def follow_frames(decay: Decays, frames: Frames, nu: float, shape: str) -> Course:
-    """The statistics of every frame of one region, and how their errors hang together."""
+def shape_doubt(fit: JointFit, left: Decays, frames: Frames, time: Floats) -> Statistics[Floats]:
+    """Half the 95 % interval that a skewness and kurtosis which the rows cannot rule out add to
+    each statistic of the broad part, at any `time`."""
+    probed = frames.take(np.unique(np.linspace(0, len(frames) - 1, _PROBED_FRAMES).astype(int)))
+    problem = steadied(fit, left, probed, whole=False)[0].posed()
+    error = _fit_frames(problem, fit, probed).shape_error
+    error = error._replace(intensity=error.intensity * problem.scale)
+    return error.each(lambda values: 2 * np.interp(time, probed.time, np.nan_to_num(values)))
+
+
+def _fit_frames(problem: Problem, fit: JointFit, frames: Frames) -> ShapeFit:
+    start = fit.at(frames.time)[:, BROAD]
+    start[:, 0] *= fit.rows.scale / problem.scale
+    start[:, 1] += np.log(problem.b_scale / fit.model.b_scale)
+    return fit_shape(problem, replace(fit.model, b_scale=problem.b_scale), start)
+
+
+@np.errstate(all="ignore")
+def follow_frames(fit: JointFit, left: Decays, frames: Frames, free: bool) -> Course:
+    """The statistics of the broad part in every frame, and how their errors hang together. They
+    are those of the joint fit's shape, or `free` of any."""
     estimates, spreads = [], []
     for block in frames.blocks():
-        averaged, shares, slot = frame_decays(decay, block)
+        averaged, shares, slot = steadied(fit, left, block, whole=False)
         problem = averaged.posed()
-        model = ShapeModel("log-normal" if shape == "model-free" else shape, nu, problem.b_scale)
-        fit = fit_shape(problem, model)
         factor = coverage_factor(problem.rows - 3)
         estimate, influence = _with_influence(
-            problem, fit, factor, nu if shape == "model-free" else None
+            problem, _fit_frames(problem, fit, block), factor, fit.model.nu if free else None
         )
         estimates.append(estimate)
         parts = influence.intensity, influence.mean, influence.variance
@@ -148,13 +179,13 @@ def follow_frames(decay: Decays, frames: Frames, nu: float, shape: str) -> Cours
         spreads.append([sparse.csr_array((part, shares.coords), shares.shape) for part in entries])
 
     whole = estimates[0].each(lambda *parts: Estimate.joined(parts), *estimates[1:])
-    freedom = len(decay.values) * 0.5
     intensity, mean, variance = (
-        _observations(frames.time, quantity.value, sparse.vstack(blocks, "csr"), freedom)
+        sampled(frames.time, quantity.value, sparse.vstack(blocks, "csr"), len(left.values) / 2)
         for quantity, *blocks in zip(
             (whole.intensity, whole.mean, whole.variance), *spreads, strict=True
         )
     )
+    shape = "model-free" if free else fit.model.name
     return Course(frames.time, whole, shape, (intensity, mean, variance))
 
 
@@ -176,12 +207,3 @@ def _with_influence(
         estimate._replace(intensity=estimate.intensity.map(lambda values: values * problem.scale)),
         influence._replace(intensity=influence.intensity * problem.scale[:, None]),
     )
-
-
-def _observations(
-    time: Floats, values: Floats, spread: sparse.csr_array, freedom: float
-) -> Observations:
-    spread.data = np.nan_to_num(spread.data)
-    error = np.sqrt(spread.power(2).sum(axis=1))
-    weights = sparse.diags_array(np.where((error > 0) & np.isfinite(values), 1 / error, 0))
-    return Observations(time, weights @ np.nan_to_num(values), weights, weights @ spread, freedom)

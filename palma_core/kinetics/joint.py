@@ -1,226 +1,228 @@
-"""The joint fit: intensity, mean and variance of ln D as splines in time, each row at its own time.
+"""The joint fit of one region: a broad part and any sharp ones, each row at its own time.
 
-The splines are penalised (Eilers and Marx 1996), with weights chosen by marginal likelihood
-(the Fellner-Schall update). Since most reactions are fastest at their start, the knots may crowd
-there; the same likelihood chooses how much.
+The parameters are the broad part's intensity, centre and variance, and then the intensity and the
+ln(D·b_scale) of each sharp part.
 """
 
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import block_diag
+from scipy.special import fdtrc
 
 from palma_core.analysis.decays import Decays
-from palma_core.arrays import Floats
-from palma_core.errors import UnfinishedError
-from palma_core.fitting.shapes import SHAPES, WIDEST_VARIANCE, ShapeModel, fit_shape
+from palma_core.arrays import Floats, Integers
+from palma_core.fitting.kernel import Attenuation
+from palma_core.fitting.shapes import WIDEST_VARIANCE, ShapeModel
 from palma_core.fitting.splines import cubic_b_spline
-from palma_core.fitting.statistics import coverage_factor, named
-from palma_core.kinetics.course import Course, Observations
-from palma_core.results.estimate import Estimate
+from palma_core.kinetics.splines import Smoothed, Term, fit_smoothly
 
-_FEWEST_ROWS = 16
-_MOST_KNOTS = 36
-_CROWDING = (0.01, 2.0, 4.5, 9.0, 18.0, 40.0)  # knots are about even in 1 − exp(−c·t/T)
-_MOST_TIMES = 1000
-_PREFERENCE = 4.0  # in log likelihood, of the log-normal
+BROAD = slice(0, 3)
+Freedom = Literal["none", "constant", "spline"]
+_MOST_ROWS, _TIME_BINS = 2048, 64
 _STEP = 1e-5
-# Somewhat less smoothing than the likelihood asks for, so that its bias stays inside the bands.
-# Checked on the simulated degradation.
-_CAUTION, _STIFFEST = 0.4, 1e7
+_ERROR_MODES = 8
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One region's integral, in order of time and over its largest value."""
+
+    time: Floats
+    attenuation: Attenuation
+    values: Floats
+    weight: Floats
+    scale: float
+
+    @classmethod
+    def of(cls, decay: Decays, time: Floats) -> Self:
+        """Of a very long series, rows of equal b that are close in time are averaged."""
+        noise = np.ones(len(time)) if decay.noise is None else decay.noise[:, 0]
+        values, trust, b = decay.values[:, 0], (noise.min() / noise) ** 2, decay.attenuation.b
+        scale = float(np.quantile(np.abs(values), 0.995)) or 1.0
+        if len(time) > _MOST_ROWS:
+            period = np.arange(len(time)) * _TIME_BINS // len(time)
+            keys, group = np.unique(np.column_stack([period, b]), axis=0, return_inverse=True)
+            total = np.bincount(group.ravel(), trust)
+            time, values = (np.bincount(group.ravel(), trust * x) / total for x in (time, values))
+            trust, b = total / total.max(), keys[:, 1]
+        order = np.argsort(time, kind="stable")
+        order = order[:: -(-len(order) // (2 * _MOST_ROWS))]
+        attenuation = replace(decay.attenuation, b=b[order])
+        return cls(time[order], attenuation, values[order] / scale, trust[order] ** 0.5, scale)
+
+    @property
+    def b_scale(self) -> float:
+        return float(self.attenuation.b.max())
 
 
 @dataclass(frozen=True)
 class JointFit:
+    rows: Rows
     model: ShapeModel
-    time: Floats  # (rows,)
-    basis: Floats  # (rows, knots)
-    coefficients: Floats  # (3, knots)
-    normal: Floats  # JᵀJ over the noise variance, (3·knots, 3·knots)
-    penalty: Floats
-    scale: float  # of the intensity
-    noise: float  # relative to the rows' stated noise
-    freedom: float
-    likelihood: float
+    terms: list[Term]
+    smoothed: Smoothed
 
     @property
     def parameters(self) -> Floats:
-        return self.basis @ self.coefficients.T
+        return self.smoothed.values
 
-    def covariance_root(self) -> Floats:
-        """(3, knots, any): times standard normal numbers, a draw of the coefficients' errors."""
-        root = np.linalg.inv(np.linalg.cholesky(self.normal + self.penalty)).T
-        return root.reshape(3, self.basis.shape[1], -1)
+    @property
+    def likelihood(self) -> float:
+        return self.smoothed.likelihood
+
+    @property
+    def sharp_parts(self) -> int:
+        return (len(self.terms) - 3) // 2
+
+    def at(self, time: Floats) -> Floats:
+        """(times, parameters)."""
+        return interpolated(self.rows.time, self.parameters, time)
+
+    def root_at(self, time: Floats) -> Floats:
+        """(times, parameters, any): times standard normal numbers, a draw of their errors."""
+        return interpolated(self.rows.time, self._root, time)
+
+    @cached_property
+    def _root(self) -> Floats:
+        fit = self.smoothed
+        values, vectors = np.linalg.eigh(fit.inverse)
+        root = vectors * np.sqrt(values.clip(min=0))
+        parts = zip(fit.bases, fit.parts, strict=True)
+        return np.stack([basis @ root[part] for basis, part in parts], axis=1).astype(np.float32)
+
+    def ratio(self, index: int) -> tuple[float, float]:
+        """Of a known sharp part to its clear lines, and the standard error of that."""
+        at = self.smoothed.parts[3 + 2 * index].start
+        return float(self.smoothed.coefficients[at]), float(self.smoothed.inverse[at, at] ** 0.5)
+
+    def signal(self, time: Floats, attenuation: Attenuation) -> Floats:
+        """(rows, 1 + sharp parts): of each part, in rows of any time and b."""
+        blocks = np.array_split(np.arange(len(time)), len(time) // 8192 + 1)
+        parts = (_parts(self.model, attenuation.take(n), self.at(time[n])) for n in blocks)
+        return self.rows.scale * np.vstack(list(parts))
+
+    @cached_property
+    def lack_of_fit(self) -> tuple[float, float]:
+        """What the residuals still hold that is smooth in b and in time: its root mean square over
+        the signal, and the chance that noise makes as much."""
+        fit, rows = self.smoothed, self.rows
+        along_b = cubic_b_spline(
+            5 * (rows.attenuation.b[:, None] / rows.b_scale) ** 0.4 + 1 - np.arange(8)
+        )
+        spans = np.array_split(np.arange(len(rows.time)), np.clip(len(rows.time) // 64, 1, 5))
+        explained, terms = 0.0, 0
+        for span in spans:
+            design = along_b[span] * rows.weight[span, None]
+            found, _, rank, _ = np.linalg.lstsq(design, fit.residual[span])
+            explained, terms = explained + float(((design @ found) ** 2).sum()), terms + int(rank)
+        left = max(fit.freedom - terms, 1)
+        level = max(float(fit.residual @ fit.residual) - explained, 1e-12) / left
+        size = fit.noise * np.sqrt(max(explained - terms * level, 0) / (rows.weight @ rows.weight))
+        return float(size), float(fdtrc(terms, left, explained / terms / level))
 
 
 @np.errstate(all="ignore")
 def fit_jointly(
-    source: Path, decay: Decays, time: Floats, nu: float, shape: str, width: bool = True
+    rows: Rows,
+    model: ShapeModel,
+    start: Floats,
+    *,
+    centre: Freedom = "spline",
+    width: Freedom = "spline",
+    known: Sequence[JointFit] = (),
+    slowing: Floats | None = None,
+    crowding: float | None = None,
 ) -> JointFit:
-    """Without `width` the decay is one exponential at every moment."""
-    if len(time) < _FEWEST_ROWS:
-        raise UnfinishedError(
-            source,
-            f"has {len(time)} rows, and a joint fit needs {_FEWEST_ROWS}. Wait for more rows.",
-        )
-    b_scale = float(decay.attenuation.b.max())
-    names = [shape] if shape in SHAPES else SHAPES
-    first = ShapeModel(names[0], nu, b_scale)
-    crowding, best = max(
-        ((c, _fit(decay, time, first, c, width)) for c in _CROWDING),
-        key=lambda pair: pair[1].likelihood,
-    )
-    others = [
-        _fit(decay, time, ShapeModel(name, nu, b_scale), crowding, width) for name in names[1:]
+    """`start` is (rows or 1, parameters), and has as many sharp parts as are wanted. The first ones
+    follow the clear lines that are `known`. Any other has one D, but for the `slowing` of ln D
+    that the viscosity causes."""
+    count = len(rows.time)
+    start = np.broadcast_to(start, (count, start.shape[1]))
+    zeros, drift = np.zeros(count), np.zeros(count) if slowing is None else slowing
+    bases = {"none": np.zeros((count, 0)), "constant": np.ones((count, 1)), "spline": None}
+
+    def place(column: int, freedom: Freedom) -> Term:
+        around = np.median(start[:, column] - drift) + drift
+        return Term(start[:, column], around, bases[freedom], 0.05)
+
+    terms = [
+        Term(start[:, 0], zeros, None),
+        place(1, centre),
+        Term(start[:, 2], zeros, bases[width], 1.0),
     ]
-    return max([best, *others], key=lambda fit: fit.likelihood + _PREFERENCE * (fit is best))
+    for column in range(3, start.shape[1], 2):
+        if (index := (column - 3) // 2) < len(known):
+            terms += _following(known[index], rows.time, start[:, column])
+        else:
+            terms += [Term(start[:, column], zeros, None), place(column + 1, "constant")]
+
+    def evaluate(values: Floats, with_slopes: bool) -> tuple[Floats, Floats]:
+        unit = _unit_decays(model, rows.attenuation, values)
+        amounts = values[:, _amount_columns(values)]
+        residual = rows.weight * (rows.values - (unit * amounts).sum(axis=1))
+        if not with_slopes:
+            return residual, values
+        slopes, moved = np.zeros(values.shape), values.copy()
+        slopes[:, _amount_columns(values)] = unit
+        moved[:, _amount_columns(values) + 1] += _STEP
+        by_place = (_unit_decays(model, rows.attenuation, moved) - unit) / _STEP
+        slopes[:, _amount_columns(values) + 1] = by_place * amounts
+        if width != "none":
+            wider = _broad(model, rows.attenuation, values[:, 1], values[:, 2] + _STEP)
+            slopes[:, 2] = values[:, 0] * (wider - unit[:, 0]) / _STEP
+        return residual, rows.weight[:, None] * slopes
+
+    return JointFit(rows, model, terms, fit_smoothly(evaluate, rows.time, terms, crowding))
 
 
-def _fit(decay: Decays, time: Floats, model: ShapeModel, crowding: float, width: bool) -> JointFit:
-    knots = int(np.clip(len(time) // 8, 5, _MOST_KNOTS))
-    elapsed = (time - time.min()) / np.ptp(time)
-    warped = np.expm1(-crowding * elapsed) / np.expm1(-crowding) + 0.03 * elapsed
-    basis = cubic_b_spline(warped[:, None] / warped.max() * (knots - 3) + 1 - np.arange(knots))
-    difference = np.diff(np.eye(knots), 3, axis=0)
-    # A little on the slope too, so that a stretch without signal or rows cannot run away.
-    slope = np.diff(np.eye(knots), axis=0)
-    roughness = difference.T @ difference + 1e-4 * slope.T @ slope
+def _following(line: JointFit, time: Floats, start: Floats) -> list[Term]:
+    """A sharp part is a multiple of its clear line, and may depart from that within its errors."""
+    (amount, where), root = line.at(time)[:, :2].T, line.root_at(time)
 
-    problem = decay.posed()
-    scale = float(problem.scale[0])
-    start = fit_shape(problem, model).parameters[0] * [1, 1, width]
-    coefficients = start[:, None] * np.ones(knots)
-    weight = np.ones(len(time)) if decay.noise is None else decay.noise.min() / decay.noise[:, 0]
-    target = decay.values[:, 0] / scale
+    def main_errors(column: int) -> Floats:
+        vectors = np.linalg.eigh(root[:, column].T @ root[:, column])[1]
+        return np.asarray(root[:, column] @ vectors[:, -_ERROR_MODES:], dtype=float)
 
-    def residual_of(trial: Floats) -> Floats:
-        return weight * (target - _rows(model, decay, basis @ trial.T))
-
-    residual = residual_of(coefficients)
-    variance, stiffness = float(residual @ residual) / len(time) + 1e-14, np.full(3, 1e3)
-    for _ in range(40):
-        at = basis @ coefficients.T
-        slopes = [
-            (_rows(model, decay, at + _STEP * unit) - _rows(model, decay, at)) / _STEP
-            for unit in np.eye(3)
-        ]
-        jacobian = np.hstack([(weight * part)[:, None] * basis for part in slopes])
-        anchor = np.diag(np.repeat([1e-2, 1e-2, 1.0 if width else 1e12], knots))
-        smoothing = block_diag(*(stiff * roughness for stiff in stiffness))
-        normal, penalty = jacobian.T @ jacobian / variance, smoothing + anchor
-        inverse = np.linalg.inv(normal + penalty)
-        offset = (coefficients - start[:, None]).ravel()
-        step = inverse @ (jacobian.T @ residual / variance - penalty @ offset)
-        before = residual @ residual / variance + offset @ penalty @ offset
-        for length in 0.5 ** np.arange(12):
-            moved = offset + length * step
-            trial = residual_of(start[:, None] + moved.reshape(3, knots))
-            if trial @ trial / variance + moved @ penalty @ moved <= before:
-                coefficients, residual, offset = (
-                    start[:, None] + moved.reshape(3, knots),
-                    trial,
-                    moved,
-                )
-                break
-        freedom = max(len(time) - float((inverse * normal).sum()), 1.0)
-        used = knots - 1 - (inverse * smoothing).sum(axis=1).reshape(3, knots).sum(axis=1)
-        bending = np.einsum("qi,ij,qj->q", coefficients, roughness, coefficients)
-        wanted = _CAUTION * used.clip(min=0.01) / bending.clip(min=1e-30)
-        wanted = wanted.clip(stiffness / 30, stiffness * 30).clip(1e-2, _STIFFEST)
-        new_variance = float(residual @ residual) / freedom + 1e-14
-        settled = abs(np.log(new_variance / variance)) < 1e-3 and step @ normal @ step < 0.05
-        if settled:
-            break
-        variance, stiffness = new_variance, wanted
-
-    likelihood = -0.5 * (
-        residual @ residual / variance
-        + offset @ penalty @ offset
-        + len(time) * np.log(variance)
-        + np.linalg.slogdet(normal + penalty)[1]
-        - np.linalg.slogdet(penalty)[1]
-    )
-    noise = np.sqrt(variance) * scale / (np.nan if decay.noise is None else decay.noise.min())
-    return JointFit(
-        model,
-        time,
-        basis,
-        coefficients,
-        normal,
-        penalty,
-        scale,
-        noise,
-        freedom,
-        float(np.nan_to_num(likelihood, nan=-np.inf)),
-    )
+    errors = (start @ amount) / (amount @ amount) * main_errors(0)
+    anchor = np.append(1e-2, np.ones(errors.shape[1]))
+    return [
+        Term(start, 0 * start, np.column_stack([amount, errors]), anchor),
+        Term(where, where, main_errors(1), 1.0),
+    ]
 
 
-def _rows(model: ShapeModel, decay: Decays, parameters: Floats) -> Floats:
-    """Each row's signal under its own parameters. A variance below 0 continues the trend."""
-
-    def signal(variance: Floats) -> Floats:
-        weights, log_diffusion = model.nodes(np.column_stack([parameters[:, :2], variance]))
-        return (weights * decay.attenuation.row_by_row(np.exp(log_diffusion.clip(max=0)))).sum(
-            axis=1
-        )
-
-    variance = parameters[:, 2]
-    plain = signal(np.abs(variance).clip(max=WIDEST_VARIANCE))
-    return (
-        plain
-        if (variance >= 0).all()
-        else np.where(variance < 0, 2 * signal(0 * variance) - plain, plain)
-    )
+def interpolated(known: Floats, values: Floats, time: Floats) -> Floats:
+    """Along the first axis, at rising `known` times. Beyond their ends the slope goes on for as
+    long as one step."""
+    distinct, first = np.unique(known, return_index=True)
+    right = np.searchsorted(distinct, time).clip(1, len(distinct) - 1)
+    share = ((time - distinct[right - 1]) / np.diff(distinct)[right - 1]).clip(-1, 2)
+    share = share.reshape(-1, *[1] * (values.ndim - 1))
+    return np.asarray((1 - share) * values[first[right - 1]] + share * values[first[right]])
 
 
-@np.errstate(all="ignore")
-def joint_course(fit: JointFit) -> tuple[Course, Floats]:
-    """The fit as a course in time, and the model's parameters at the course's times."""
-    every = fit.parameters.clip([1e-9, -50, 0], [np.inf, 50, WIDEST_VARIANCE])
-    values, derivatives = fit.model.statistics(every)
-    for stacked in (values, derivatives):
-        named(stacked).intensity[:] *= fit.scale
-
-    shown = np.arange(0, len(fit.time), -(-len(fit.time) // _MOST_TIMES))
-    spread = np.einsum("tk,qka->tqa", fit.basis[shown], fit.covariance_root(), optimize=True)
-    error = np.linalg.norm(derivatives[shown] @ spread, axis=2)
-    estimate = named(values[shown]).each(
-        Estimate.around, named(error * coverage_factor(fit.freedom))
-    )
-
-    def observed(spline: int, statistic: Floats, slopes: Floats) -> Observations:
-        """Each of the three statistics is nearly linear in a spline of its own."""
-        slope = slopes[:, spline]
-        return (
-            _observations(fit, spline).times(slope).minus(-(statistic - slope * every[:, spline]))
-        )
-
-    value, slope = named(values), named(derivatives)
-    observations = (
-        observed(0, value.intensity, slope.intensity),
-        observed(1, value.mean, slope.mean),
-        observed(2, value.variance, slope.variance),
-    )
-    return Course(fit.time[shown], estimate, fit.model.name, observations), every[shown]
+def _amount_columns(values: Floats) -> Integers:
+    return np.array([0, *range(3, values.shape[1], 2)])
 
 
-def _observations(fit: JointFit, quantity: int) -> Observations:
-    """What the rows say of one spline without its smoothing, which would slow a fast start."""
-    knots = fit.basis.shape[1]
-    own = np.arange(3 * knots) // knots == quantity
-    cross = fit.normal[own][:, ~own]
-    precision = fit.normal[own][:, own] - cross @ np.linalg.solve(
-        (fit.normal + fit.penalty)[~own][:, ~own], cross.T
-    )
-    strength, directions = np.linalg.eigh(precision)
-    seen = strength > 1e-9 * strength.max()
-    root, directions = np.sqrt(strength[seen]), directions[:, seen].T
-    coefficients = fit.coefficients[quantity]
-    pull = fit.penalty[own][:, own] @ (coefficients - coefficients.mean())
-    observed = root * (directions @ coefficients) + directions @ pull / root
-    view = root[:, None] * directions @ np.linalg.pinv(fit.basis, rcond=1e-8)
-    return Observations(
-        fit.time, observed, view, sparse.eye_array(len(root), format="csr"), fit.freedom
-    )
+def _parts(model: ShapeModel, attenuation: Attenuation, values: Floats) -> Floats:
+    return _unit_decays(model, attenuation, values) * values[:, _amount_columns(values)]
+
+
+def _unit_decays(model: ShapeModel, attenuation: Attenuation, values: Floats) -> Floats:
+    sharp = attenuation.row_by_row(np.exp(values[:, 4::2].clip(max=30)) / model.b_scale)
+    return np.column_stack([_broad(model, attenuation, values[:, 1], values[:, 2]), sharp])
+
+
+def _broad(model: ShapeModel, attenuation: Attenuation, centre: Floats, variance: Floats) -> Floats:
+    """Each row's decay under its own parameters. A variance below 0 continues the trend."""
+    single = attenuation.row_by_row(np.exp(centre.clip(max=30))[:, None] / model.b_scale)[:, 0]
+    if not variance.any():
+        return single
+    size = np.abs(variance).clip(max=WIDEST_VARIANCE)
+    weights, places = model.nodes(np.column_stack([np.ones(len(size)), centre, size]))
+    wide = (weights * attenuation.row_by_row(np.exp(places.clip(max=0)))).sum(axis=1)
+    return np.where(variance < 0, 2 * single - wide, wide)

@@ -1,116 +1,304 @@
-"""Rate laws, fitted with intervals that allow for errors shared between frames."""
+"""Fits rate laws, with intervals that allow for errors shared between frames, and chooses one."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from palma_core.arrays import Floats
-from palma_core.fitting.statistics import coverage_factor
+from palma_core.arrays import Floats, Integers
+from palma_core.fitting.least_squares import minimise
+from palma_core.fitting.statistics import LN10, coverage_factor
 from palma_core.kinetics.course import Observations
+from palma_core.kinetics.laws import LAWS, rate_curve
 from palma_core.results.estimate import Estimate
 from palma_core.results.rates import Rate, RateStatus
 
-# The part of the whole change that has happened, as a function of k·t.
-_PROGRESS: dict[int, Callable[[Floats], Floats]] = {
-    0: lambda x: x,
-    1: lambda x: -np.expm1(-x),
-    2: lambda x: x / (1 + x),
-}
-_HALF_WAY = {1: float(np.log(2)), 2: 1.0}
 _MEASURABLE = 4.0  # standard errors; more than 2, because k is free to seek out the noise
-
-
-def rate_curve(rate: Rate, time: Floats) -> Floats | None:
-    """The fitted law, if there is one."""
-    if rate.start is None or rate.change is None:
-        return None
-    return rate.start + rate.change * _PROGRESS[rate.order](rate.k.value * time)
+# Of the whole change. Wings and baselines bend a trace by this much in simulated reactions.
+_BENT = 0.003
+_LEAST_DOUBT = 0.01  # of a constant, for the same reason
+_CLEARLY, _PER_CONSTANT = 12.0, 10.0  # χ² by which another law must beat the first order
+_STRAIGHT = 0.3  # k times the duration, below which a first order is a straight line
+_VAGUE = 0.4  # the standard error of a constant's logarithm
+POOR = 2.5  # times the noise
+_NO_FIT, _NO_FIT_AS_TOLD = 0.04, 0.2  # root mean square of the misfit, over the whole change
 
 
 @np.errstate(all="ignore")
-def fit_rate(observations: Observations, order: int, time: Floats, trace: Floats) -> Rate:
-    """`trace` at `time` is what is shown of the quantity, and serves for R² alone."""
+def fit_rate(
+    observations: Observations,
+    law: str,
+    time: Floats,
+    trace: Floats,
+    least: float,
+    quantity: str,
+) -> Rate:
+    """`trace` at `time` is what is shown of the quantity, NaN where it has no signal. A change
+    below `least` is within what an instrument drifts. The law of log₁₀ D may be one of D
+    itself, as it is in fast exchange."""
+    blank = blank_rate(law, RateStatus.TOO_FEW_FRAMES)
     if len(time) < 4 or len(observations.observed) < 4:
-        return Rate(order=order, status=RateStatus.TOO_FEW_FRAMES)
-    span = float(observations.time.max())
-    quickest = 5 / max(float(observations.time.min()), span / 2000)
-    rates = np.geomspace(0.01 / span, quickest, 150) if order else np.array([1 / span])
-    costs = _costs(observations, order, rates)
-    k = rates[costs.argmin()]
-    for narrow in (1.1, 1.005) if order else ():
-        close = (k * np.geomspace(1 / narrow, narrow, 41)).clip(rates[0], rates[-1])
-        k = close[_costs(observations, order, close).argmin()]
+        return blank
+    shown = time[np.isfinite(trace)]
+    fit = _chosen(observations, law, quantity)
+    if quantity == "log10_D" and fit.misfit > 1.2:
+        level = 10 ** np.interp(observations.time, shown, trace[np.isfinite(trace)])
+        as_d = observations.minus(np.log10(level) - 1 / LN10).times(LN10 * level)
+        other = replace(_chosen(as_d, law, quantity), linear_in_d=True)
+        fit = other if fit.is_beaten_by(other) else fit
 
-    progress = _PROGRESS[order](k * observations.time)
-    design = observations.view @ np.column_stack([np.ones_like(progress), progress])
-    start, change = np.linalg.pinv(design) @ observations.observed
-    residual = observations.observed - design @ [start, change]
-    by_rate = observations.view @ (
-        change * (_PROGRESS[order](k * 1.0001 * observations.time) - progress) / 1e-4
-    )
-    jacobian = np.column_stack([design, by_rate]) if order else design
-    # Scatter about the law beyond what the noise explains widens the interval.
-    expected = (
-        observations.spread.power(2).sum()
-        - ((np.linalg.qr(jacobian)[0].T @ observations.spread) ** 2).sum()
-    )
-    excess = max(float(residual @ residual / max(expected, 1e-12)), 1.0)
-    change_error = np.linalg.norm(np.linalg.pinv(design)[1] @ observations.spread) * np.sqrt(excess)
-    if not abs(change) > _MEASURABLE * change_error:
-        return Rate(order=order, status=RateStatus.NO_CHANGE)
+    rate = fit.rate()
+    curve = rate_curve(rate, shown)
+    assert curve is not None
+    change, wandering = float(np.ptp(curve)), fit.deviation
+    if not (fit.is_measurable and change * (1 - 2 * fit.doubt) > least):
+        unruly = fit.misfit > POOR and wandering > least and not fit.linear_in_d
+        return blank.but(status=RateStatus.NO_FIT if unruly else RateStatus.NO_CHANGE)
+    seen = trace[np.isfinite(trace)]
+    r_squared = float(1 - ((seen - curve) ** 2).mean() / seen.var())
+    limit = _NO_FIT if law == "auto" else _NO_FIT_AS_TOLD
+    if (fit.misfit > POOR and wandering > limit * fit.extent) or not r_squared > -0.1:
+        return blank.but(status=RateStatus.NO_FIT, misfit=fit.misfit)
+    return rate.but(r_squared=r_squared)
 
-    factor = float(coverage_factor(observations.freedom))
-    if order:
-        influence = np.linalg.pinv(jacobian)[2]
-        sharing = ((influence @ observations.spread) ** 2).sum() / (influence @ influence)
-        interval = _profile(
-            observations, order, rates, k, residual @ residual + factor**2 * excess * sharing
+
+def blank_rate(law: str, status: RateStatus) -> Rate:
+    name = "first" if law == "auto" else law
+    return Rate(law=name, order=LAWS[name].order, status=status)
+
+
+def _chosen(observations: Observations, law: str, quantity: str) -> "_Fit":
+    if law != "auto":
+        return _best_form(observations, law)
+    first = _best_form(observations, "first")
+    if first.is_measurable and first.interval[1] * observations.time.max() < _STRAIGHT:
+        first = _best_form(observations, "zeroth")
+    if first.cost < first.expected / 3 + _CLEARLY + first.tolerance:  # nothing could beat it
+        return first
+    names = [
+        n
+        for n, one in LAWS.items()
+        if n != "first" and (quantity == "intensity" or not one.of_amounts)
+    ]
+    others = [fit for name in names if (fit := _best_form(observations, name)).shows_its_features]
+    best = min(
+        others,
+        key=lambda fit: fit.cost + fit.price + 0.5 * first.tolerance * (len(fit.constants) - 1),
+    )
+    return best if first.is_beaten_by(best) else first
+
+
+def _best_form(observations: Observations, name: str) -> "_Fit":
+    law, span = LAWS[name], float(observations.time.max())
+    slowest, quickest = 0.01 / span, 5 / max(float(observations.time.min()), span / 2000)
+    fits = []
+    for stage in law.forms:
+        fit = _Fit(observations, name, stage, np.array([1 / span]), (slowest, quickest))
+        if law.second:
+            fit = _search_both(fit, span)
+        elif law.order:
+            tried = np.geomspace(slowest, quickest, 150)
+            for narrow in (1.1, 1.005, 1.0):
+                k = tried[fit.costs(tried[None]).argmin()]
+                tried = (k * np.geomspace(1 / narrow, narrow, 41)).clip(slowest, quickest)
+            fit = replace(fit, constants=np.array([k]))
+        fits.append(fit)
+    return min(fits, key=lambda fit: fit.cost)
+
+
+def _search_both(fit: "_Fit", span: float) -> "_Fit":
+    """On a grid, and then downhill. A second constant that is a rate goes by its logarithm."""
+    is_time = LAWS[fit.law].second == "t_half"
+    low, high = np.log([0.3 / span, fit.reach[1]])
+    bounds = np.array([low, 0 if is_time else low]), np.array([high, 1.2 if is_time else high])
+
+    def constants(values: Floats) -> Floats:
+        return np.array(
+            [np.exp(values[:, 0]), span * values[:, 1] if is_time else np.exp(values[:, 1])]
         )
-        bounded = interval[0] > 0 and interval[1] < rates[-1]
-        status = RateStatus.FITTED if bounded else RateStatus.ONLY_A_LIMIT
-        constant, half_life = Estimate(float(k), *interval), _HALF_WAY[order] / k
-    else:
-        slope, reach = float(change * k), float(factor * change_error * k)
-        constant, half_life = Estimate(slope, slope - reach, slope + reach), np.nan
-        status, change = RateStatus.FITTED, 1.0
-    rate = Rate(
-        k=constant,
-        half_life=half_life,
-        order=order,
-        status=status,
-        change=change,
-        start=start,
-        misfit=np.sqrt(excess),
-    )
-    known = np.isfinite(trace)
-    unexplained = (np.subtract(trace, rate_curve(rate, time))[known] ** 2).sum()  # type: ignore[arg-type]
-    return rate.but(r_squared=1 - unexplained / (trace[known].var() * known.sum()))
+
+    def residuals(values: Floats, _: Integers) -> Floats:
+        return fit.residuals(constants(values)).T
+
+    grid = np.stack(np.meshgrid(*np.linspace(*bounds, 20).T), axis=-1).reshape(-1, 2)
+    grid = grid if is_time else grid[grid[:, 0] > grid[:, 1]]
+    best = minimise(residuals, grid[[fit.costs(constants(grid)).argmin()]], bounds).values
+    found = constants(best)[:, 0]
+    return replace(fit, constants=found if is_time else np.sort(found)[::-1])
 
 
-def _costs(observations: Observations, order: int, rates: Floats) -> Floats:
-    """The squared residual at each rate, with the best start and change."""
-    level = observations.view @ np.ones(len(observations.time))
-    level = level / np.linalg.norm(level)
-    curves = observations.view @ _PROGRESS[order](np.outer(observations.time, rates))
-    curves -= np.outer(level, level @ curves)
-    rest = observations.observed - level * (level @ observations.observed)
-    fitted = curves * np.nan_to_num(rest @ curves / (curves**2).sum(axis=0))
-    costs: Floats = ((rest[:, None] - fitted) ** 2).sum(axis=0)
-    return costs
+@dataclass(frozen=True)
+class _Fit:
+    observations: Observations
+    law: str
+    stage: str | None
+    constants: Floats
+    reach: tuple[float, float]  # the slowest and the quickest k that the series could show
+    linear_in_d: bool = False
 
+    def progress(self, constants: Floats) -> Floats:
+        """(times, any), for (constants, any)."""
+        return LAWS[self.law].forms[self.stage](self.observations.time[:, None], *constants)
 
-def _profile(
-    observations: Observations, order: int, rates: Floats, k: float, limit: float
-) -> list[float]:
-    """The rates on either side of k at which the cost reaches `limit`; 0 if none is too slow."""
-    ends = []
-    for end in (rates[0], rates[-1]):
-        tried = k * (end / k) ** np.concatenate([[0], np.geomspace(1e-6, 1, 120)])
-        costs = _costs(observations, order, tried)
-        beyond = np.flatnonzero(costs[1:] > limit)
-        if len(beyond):
-            pair = slice(beyond[0], beyond[0] + 2)
-            ends.append(float(np.interp(limit, costs[pair], tried[pair])))
+    def residuals(self, constants: Floats) -> Floats:
+        """With the best start and change for each."""
+        level = self._level / np.linalg.norm(self._level)
+        curves = self.observations.view @ self.progress(constants)
+        curves -= np.outer(level, level @ curves)
+        rest = self.observations.observed - level * (level @ self.observations.observed)
+        fitted = curves * np.nan_to_num(rest @ curves / (curves**2).sum(axis=0))
+        return np.asarray(rest[:, None] - fitted)
+
+    def costs(self, constants: Floats) -> Floats:
+        return np.asarray((self.residuals(constants) ** 2).sum(axis=0))
+
+    @cached_property
+    def _level(self) -> Floats:
+        return np.asarray(self.observations.view @ np.ones(len(self.observations.time)))
+
+    @cached_property
+    def _curve(self) -> Floats:
+        return self.progress(self.constants[:, None])[:, 0]
+
+    @cached_property
+    def _design(self) -> Floats:
+        return np.column_stack([self._level, self.observations.view @ self._curve])
+
+    @cached_property
+    def _start_and_change(self) -> Floats:
+        return np.asarray(_inverse(self._design) @ self.observations.observed)
+
+    @cached_property
+    def _jacobian(self) -> Floats:
+        """By the start, the change, and the logarithm of each constant."""
+        if not (LAWS[self.law].order or LAWS[self.law].second):
+            return self._design
+        moved = self.progress(self.constants[:, None] * (1 + 1e-5 * np.eye(len(self.constants))))
+        slopes = self._start_and_change[1] * (moved - self._curve[:, None]) / 1e-5
+        return np.column_stack([self._design, self.observations.view @ slopes])
+
+    @cached_property
+    def cost(self) -> float:
+        return float(self.costs(self.constants[:, None])[0])
+
+    @cached_property
+    def expected(self) -> float:
+        """The cost that noise alone would cause."""
+        spread = self.observations.spread
+        fitted = np.linalg.qr(np.nan_to_num(self._jacobian))[0].T @ spread
+        return max(float(spread.power(2).sum() - (fitted**2).sum()), 1e-12)
+
+    @property
+    def extent(self) -> float:
+        return float(abs(self._start_and_change[1]) * np.ptp(self._curve))
+
+    @property
+    def tolerance(self) -> float:
+        return float((_BENT * self.extent) ** 2 * (self._level @ self._level))
+
+    @property
+    def excess(self) -> float:
+        """Scatter about the law beyond what the noise explains widens the intervals."""
+        return max(self.cost / self.expected, 1.0)
+
+    @property
+    def misfit(self) -> float:
+        return float(np.sqrt(max(self.cost / (self.expected + self.tolerance), 1.0)))
+
+    @property
+    def deviation(self) -> float:
+        """Of the quantity from the law, noise apart: the root mean square."""
+        return float(np.sqrt(max(self.cost - self.expected, 0) / (self._level @ self._level)))
+
+    @property
+    def price(self) -> float:
+        return _PER_CONSTANT * (len(self.constants) - 1 + self.linear_in_d) * self.excess
+
+    def is_beaten_by(self, other: "_Fit") -> bool:
+        # Frames that overlap count each row many times.
+        spread = self.observations.spread
+        sharing = float((spread @ spread.T).power(2).sum() / spread.power(2).sum())
+        needed = (_CLEARLY * other.excess + other.price) * sharing + self.tolerance
+        halved = other.cost - other.expected < 0.5 * (self.cost - self.expected)
+        return self.cost - other.cost > needed and halved and other.is_measurable
+
+    def _error(self, influence: Floats) -> float:
+        return float(np.linalg.norm(influence @ self.observations.spread) * np.sqrt(self.excess))
+
+    @property
+    def doubt(self) -> float:
+        """The relative standard error of the change."""
+        return float(self._error(_inverse(self._design)[1]) / np.abs(self._start_and_change[1]))
+
+    @property
+    def is_measurable(self) -> bool:
+        return self.doubt < 1 / _MEASURABLE
+
+    @property
+    def shows_its_features(self) -> bool:
+        """Whether the series fixes both constants of a law, and holds the middle of a sigmoid."""
+        if not LAWS[self.law].second:
+            return True
+        vague = max(map(self._error, _inverse(self._jacobian)[2:])) > _VAGUE
+        middle = self.constants[1] / self.observations.time.max()
+        lagging = LAWS[self.law].second != "t_half" or (self.constants.prod() > 1.5 and middle < 1)
+        return lagging and not vague
+
+    @cached_property
+    def interval(self) -> tuple[float, float]:
+        """Of a lone k: where the cost has risen enough. It starts at 0 if none is too slow."""
+        influence, k = _inverse(self._jacobian)[2], self.constants[0]
+        factor = float(coverage_factor(self.observations.freedom))
+        limit = self.cost + (factor * self._error(influence)) ** 2 / (influence @ influence)
+        ends = []
+        for end in self.reach:
+            tried = k * (end / k) ** np.concatenate([[0], np.geomspace(1e-6, 1, 120)])
+            costs = self.costs(tried[None])
+            if len(beyond := np.flatnonzero(costs[1:] > limit)):
+                pair = slice(beyond[0], beyond[0] + 2)
+                ends.append(float(np.interp(limit, costs[pair], tried[pair])))
+            else:
+                ends.append(0.0 if end == self.reach[0] else end)
+        return ends[0], ends[1]
+
+    def rate(self) -> Rate:
+        law, k = LAWS[self.law], float(self.constants[0])
+        start, change = self._start_and_change.tolist()
+        factor, bounded = float(coverage_factor(self.observations.freedom)), True
+        if law.second:
+            errors = [factor * self._error(row) for row in _inverse(self._jacobian)[2:]]
+            found = [
+                Estimate(c, c * np.exp(-min(e, 50)), c * np.exp(min(e, 50)))
+                for c, e in zip(self.constants.tolist(), errors, strict=True)
+            ]
+        elif law.order:
+            found = [Estimate(k, *self.interval)]
+            bounded = self.interval[0] > 0 and self.interval[1] < self.reach[1]
         else:
-            ends.append(0.0 if end == rates[0] else float(end))
-    return ends
+            reach = factor * self._error(_inverse(self._design)[1]) * k
+            found, change = [Estimate(change * k, change * k - reach, change * k + reach)], 1.0
+        first, *second = map(_with_least_doubt, found)
+        return Rate(
+            law=self.law,
+            k=first,
+            half_life=law.half_way / k,
+            order=law.order,
+            status=RateStatus.FITTED if bounded else RateStatus.ONLY_A_LIMIT,
+            change=change,
+            start=start,
+            misfit=self.misfit,
+            **({law.second: second[0]} if law.second else {}),
+            **({"stage": self.stage} if self.stage else {}),
+            **({"linear_in_d": True} if self.linear_in_d else {}),
+        )
+
+
+def _with_least_doubt(constant: Estimate[float]) -> Estimate[float]:
+    value, doubt = constant.value, _LEAST_DOUBT * abs(constant.value)
+    low = value - float(np.hypot(value - constant.low, doubt)) if constant.low else 0.0
+    return Estimate(value, low, value + float(np.hypot(constant.high - value, doubt)))
+
+
+def _inverse(design: Floats) -> Floats:
+    size = np.linalg.norm(design, axis=0) + 1e-300
+    return np.asarray(np.linalg.pinv(np.nan_to_num(design / size)) / size[:, None])

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from palma_core.config import Layer, checked_settings, overlay
@@ -30,9 +31,11 @@ def examine_range(result: xr.Dataset, limits: Range, method: str | None = None) 
 
 def retrace(result: xr.Dataset, name: str, limits: Range, kinetics: Layer) -> xr.Dataset:
     """A series' traces for another region, frame or rate law, with `Findings` as attributes."""
-    data = _reloaded(result, {name: limits}, {"kinetics": kinetics})
-    findings, arrays, _ = trace_regions(data, DirectRunner())
-    return arrays.assign_attrs(findings.as_json())
+    alone = {"monomer": None, "target_conversion": None, "target_mn": None}
+    layer = {"kinetics": kinetics | alone, "analysis": {"end_group": None}}
+    data = _reloaded(result, {name: limits}, layer)
+    traced = trace_regions(data, DirectRunner())
+    return traced.arrays.assign_attrs(traced.findings.as_json())
 
 
 def frame_map(result: xr.Dataset, start: int, stop: int) -> xr.Dataset:
@@ -49,6 +52,10 @@ def _reloaded(result: xr.Dataset, regions: dict[str, Range], layer: Layer) -> Pr
         regions = regions | {reference: regions.get(reference, known[reference])}
     changed = overlay(stored.model_dump(), layer | {"regions": regions})
     settings = checked_settings(changed, "the chosen settings")
-    needed = within(result["ppm"].values, settings.regions.values())
+    reach = (
+        float(np.ptp(result["line_shift"].values, axis=1).max()) if "line_shift" in result else 0
+    )
+    ranges = [(low - reach, high + reach) for low, high in settings.regions.values()]
+    needed = within(result["ppm"].values, ranges)
     needed[[0, -1]] = True  # so that an error can name the whole range
     return replace(Preprocessed.from_result(result.isel(ppm=needed)), settings=settings)

@@ -23,12 +23,15 @@ def point_at(store: Store, blank: Record, key: str, reused: bool) -> Record:
         if versions and set(before.members) < set(blank.members) and versions[-1].method == method:
             versions[-1] = versions[-1].but(provisional=True)  # the series has only grown since
         versions = [*(version for version in versions if version.key != key), newest]
+    findings = read_findings(path)
+    reached = [f"{t.quantity} {t.value:g}" for t in (findings.target,) if t and t.reached]
     record = store.save(
         blank.but(
             versions=versions,
+            targets_reached=list(dict.fromkeys([*before.targets_reached, *reached])),
             former_ids=before.former_ids,
             kind=made.kind,
-            flags=read_findings(path).flags,
+            flags=findings.flags,
             description=made.description,
         )
     )
@@ -42,7 +45,11 @@ def set_back(store: Store, outcome: Record) -> Record:
     before = store.get(outcome.id, brief=True)
     if before is None:
         return store.save(outcome)
-    outcome = outcome.but(versions=before.versions, former_ids=before.former_ids)
+    outcome = outcome.but(
+        versions=before.versions,
+        former_ids=before.former_ids,
+        targets_reached=before.targets_reached,
+    )
     # Bad settings, or a source that has been archived, do not undo a good result.
     if before.status == "done" and outcome.fingerprint in (before.fingerprint, ""):
         return outcome

@@ -13,12 +13,13 @@ from palma_core.analysis.instrument import as_seen, examine_instrument
 from palma_core.analysis.molar_mass import Sizing
 from palma_core.arrays import Floats
 from palma_core.fitting.kernel import Attenuation
+from palma_core.kinetics.species import Lines
 from palma_core.pipeline.reading import Input
 from palma_core.preprocessing.artefacts import without_artefacts
 from palma_core.preprocessing.pooling import pooled_rows
 from palma_core.preprocessing.preprocess import preprocess
 from palma_core.preprocessing.regions import find_regions
-from palma_core.preprocessing.spectra import Spectra
+from palma_core.preprocessing.spectra import Spectra, Track
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.flags import gravest_first
 from palma_core.results.instrument import Instrument, Probe, ProbeSource
@@ -41,6 +42,7 @@ class Preprocessed:
     time: Floats | None = None  # (rows,) s, of a series
     member: Floats | None = None  # (rows,) which experiment of a series each row is from
     instrument: Instrument = field(default_factory=Instrument)
+    stored_lines: Lines | None = None  # of a series, whose spectra need then not be loaded whole
 
     def regions(self) -> dict[str, Range]:
         return self.settings.regions or find_regions(self.spectra)
@@ -54,6 +56,12 @@ class Preprocessed:
         decays, sign = integrate(self.source, self.spectra, regions, self.attenuation, self.grid)
         return as_seen(decays, self.instrument, self.spectra.rows + 1), sign
 
+    def lines(self) -> Lines:
+        if self.stored_lines:
+            return self.stored_lines
+        found = find_regions(self.spectra)
+        return Lines(self.integrals(found)[0], list(found.values()))
+
     def columns(self) -> Decays:
         """The decays of the columns that hold signal. Those of a negative peak are turned over."""
         chosen = self.spectra.columns
@@ -65,17 +73,15 @@ class Preprocessed:
 
     def frame(self, start: int, stop: int) -> Self:
         """The rows `start` to `stop` of a series, as an experiment of their own."""
-        spectra, rows = self.spectra, slice(start, stop)
-        row_noise = None if spectra.row_noise is None else spectra.row_noise[rows]
-        part = replace(
-            spectra, values=spectra.values[rows], rows=spectra.rows[rows], row_noise=row_noise
-        )
+        rows = slice(start, stop)
+        part = self.spectra.of_rows(rows)
         return replace(
             self, spectra=part, attenuation=self.attenuation.take(rows), time=None, member=None
         )
 
     def dataset(self) -> xr.Dataset:
         spectra = self.spectra
+        shifts = [track.shift for track in spectra.tracks]
         optional = {
             "row_noise": spectra.row_noise,
             "row_time": self.time,
@@ -86,6 +92,7 @@ class Preprocessed:
                 "spectra": (("row", "ppm"), spectra.values),
                 "mean_spectrum": ("ppm", spectra.overview.astype(np.float32)),
                 "inverted": ("ppm", spectra.columns),
+                **({"line_shift": (("track", "row"), shifts)} if shifts else {}),
                 **{
                     name: ("row", values) for name, values in optional.items() if values is not None
                 },
@@ -116,8 +123,16 @@ class Preprocessed:
             columns=result["inverted"].values,
             excluded=settings.preprocess.exclude,
             row_noise=optional("row_noise"),
+            tracks=tuple(
+                Track(*limits, shift)
+                for limits, shift in zip(
+                    made.preprocessing.moving or (),
+                    result["line_shift"].values if "line_shift" in result else (),
+                    strict=False,
+                )
+            ),
         )
-        return cls(
+        data = cls(
             Path(made.source),
             settings,
             spectra,
@@ -128,6 +143,14 @@ class Preprocessed:
             optional("row_member"),
             made.instrument
             or Instrument(probe=_given_probe(settings, made.nonuniformity) or Probe()),
+        )
+        if "line_decay" not in result:
+            return data
+        noise = optional("line_noise")
+        decays = Decays(data.attenuation, data.grid, result["line_decay"].values, noise)
+        limits = [(low, high) for low, high in result["line_limits"].values.tolist()]
+        return replace(
+            data, stored_lines=Lines(as_seen(decays, data.instrument, spectra.rows + 1), limits)
         )
 
 

@@ -1,6 +1,6 @@
 """The result of a series: traces and rates of its regions, and their distributions in time."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,22 +8,30 @@ import xarray as xr
 
 from palma_core.analysis.decays import Decays
 from palma_core.analysis.plain_fit import mono_exponential
-from palma_core.analysis.quality import assess, instrument_flags, probe_flags
+from palma_core.analysis.quality import instrument_flags, probe_flags
 from palma_core.arrays import Floats
 from palma_core.errors import InputError
-from palma_core.inversion.methods import METHODS, for_distributions
-from palma_core.kinetics.frames import Frames, choose_frames, frame_decays
-from palma_core.kinetics.quality import series_flags
-from palma_core.kinetics.traces import Followed, follow_regions
-from palma_core.pipeline.maps import invert_chunk, invert_map
+from palma_core.fitting.exponentials import gaussian_lines
+from palma_core.kinetics.frames import choose_frames, steadied
+from palma_core.kinetics.joint import BROAD
+from palma_core.kinetics.quality import decay_flags, series_flags, viscosity_flags
+from palma_core.kinetics.reaction import Setting, follow, settle_steps, survey, with_end_group
+from palma_core.kinetics.species import Lines
+from palma_core.kinetics.traces import Followed, Plan, Traced
+from palma_core.pipeline.frame_maps import invert_frames
+from palma_core.pipeline.maps import invert_map
 from palma_core.pipeline.preprocessed import Preprocessed, with_attributes
+from palma_core.pipeline.progress import reaction_progress
 from palma_core.pipeline.reading import Input
 from palma_core.pipeline.runner import Runner
-from palma_core.results.attributes import Findings, Provenance
-from palma_core.results.estimate import Estimate
+from palma_core.preprocessing.spectra import within
+from palma_core.preprocessing.windows import is_crossed
+from palma_core.readers.experiment import Experiment
+from palma_core.results.attributes import Findings
 from palma_core.results.flags import Flag, FlagCode, gravest_first
-from palma_core.results.model import plain
-from palma_core.results.regions import AnyRegion, SeriesRegion
+from palma_core.results.model import rounded
+from palma_core.results.reaction import ViscosityTrace
+from palma_core.results.regions import SeriesComponent, SeriesRegion
 from palma_core.settings import Range
 
 _LIVE = Flag(
@@ -31,16 +39,28 @@ _LIVE = Flag(
     message="The run is still going on. Until it ends, its rows' times are estimated from the "
     "pulse program's delays, so rates are provisional.",
 )
+_CAUSES_OF_MISFIT = FlagCode.CONVECTION, FlagCode.DRIFT
+
+
+@dataclass(frozen=True)
+class Traces:
+    findings: Findings
+    arrays: xr.Dataset  # along `region` and `time`
+    followed: dict[str, Followed]
+    lines: Lines
+    plan: Plan
 
 
 def series_result(
     given: Input, data: Preprocessed, runner: Runner, earlier: xr.Dataset | None
 ) -> xr.Dataset:
     """`earlier` is a result of the same series when it was shorter. Its frames are not redone."""
-    findings, arrays, frames = trace_regions(data, runner, earlier, given.experiment.planned_b)
+    traced = trace_regions(data, runner, earlier, given.experiment)
+    frames, findings = traced.plan.frames, traced.findings
     latest = data.frame(int(frames.start[-1]), int(frames.stop[-1]))
     flags = [*instrument_flags(given.experiment), *findings.flags]
     flags += [_LIVE] if given.experiment.running else []
+    arrays = traced.arrays.assign(_line_arrays(traced.lines) | _component_spectra(data, traced))
     result = with_attributes(arrays, given, data, findings.but(flags=flags))
     return result.assign(invert_map(latest, runner))
 
@@ -49,15 +69,9 @@ def trace_regions(
     data: Preprocessed,
     runner: Runner,
     earlier: xr.Dataset | None = None,
-    planned_b: Floats | None = None,
-) -> tuple[Findings, xr.Dataset, Frames]:
-    """The regions with their flags, the arrays along `region` and `time`, and the frames."""
-    source, settings, time, b = (
-        data.source,
-        data.settings,
-        data.time,
-        data.attenuation.b,
-    )
+    experiment: Experiment | None = None,
+) -> Traces:
+    source, settings, time, b = data.source, data.settings, data.time, data.attenuation.b
     assert time is not None
     regions = data.regions()
     if not regions:
@@ -66,111 +80,169 @@ def trace_regions(
         )
     if not np.ptp(time) > 0:
         raise InputError(source, "gives all its rows the same time. Check its times.")
+    if (monomer := settings.kinetics.monomer) and monomer not in regions:
+        raise InputError(
+            source,
+            f"has no region {monomer!r} for the monomer. Define it with --region {monomer}=LO:HI.",
+        )
     integrals, _ = data.integrals(regions)
     decays = {name: integrals.take([index]) for index, name in enumerate(regions)}
-    frames = choose_frames(source, b, time, data.member, settings.kinetics, planned_b)
-    sizing = data.sizing(regions)
-    followed = runner.run(follow_regions, source, decays, time, frames, settings, sizing)
+    planned = experiment.planned_b if experiment else None
+    frames = choose_frames(source, b, time, data.member, settings.kinetics, planned)
+    sizing, lines = data.sizing(regions), data.lines()
+    named = settings.analysis.reference
+    reference = (regions[named], decays[named]) if named else None
+    setting = runner.run(
+        survey, source, lines, reference, time, frames, settings, sizing, data.instrument
+    )
+    each = [(name, limits, decays[name]) for name, limits in regions.items()]
+    found = runner.run(follow_regions, each, data, setting)
+    followed, plan = dict(zip(regions, found, strict=True)), setting.plan
+    settle_steps(followed)
+    if settings.analysis.end_group:
+        with_end_group(followed, settings.analysis.end_group, sizing.nu)
 
-    if settings.kinetics.joint:
-        distributions = [region.distribution for region in followed.values()]
+    if plan.joint:
+        distributions = [_drawn(one, plan.time, data.grid) for one in followed.values()]
     else:
-        distributions = _invert_frames(data, decays, frames, runner, earlier)
-    names = np.array(list(regions), dtype=object)
-    table = xr.concat([region.arrays() for region in followed.values()], "region").assign_coords(
-        region=names
+        distributions = invert_frames(data, decays, frames, runner, earlier)
+    findings = Findings(
+        nu=sizing.nu,
+        regions=[_entry(name, regions[name], one, plan) for name, one in followed.items()],
+        flags=_flags(data, regions, followed, setting),
+        **reaction_progress(followed, regions, plan, settings, experiment),
     )
-    unshifted = np.array(distributions, dtype=np.float32)
-    shown = (
-        np.abs(frames.time - table["time"].values[:, None]).argmin(axis=1)
-        if settings.kinetics.joint
-        else slice(None)
+    if setting.viscosity:
+        findings = findings.but(
+            viscosity=ViscosityTrace(
+                value=rounded(np.exp(-setting.viscosity.at(plan.time)[0])),
+                source="reference" if reference else "small molecules",
+            )
+        )
+    arrays = _arrays(followed, plan, distributions, integrals).assign_coords(diffusion=data.grid)
+    return Traces(findings, sizing.relabel(arrays), followed, lines, plan)
+
+
+def follow_regions(
+    regions: list[tuple[str, Range, Decays]], data: Preprocessed, setting: Setting
+) -> list[Followed]:
+    assert data.time is not None
+    return [follow(one, data.time, setting, data.settings, data.instrument) for one in regions]
+
+
+def _flags(
+    data: Preprocessed, regions: dict[str, Range], followed: dict[str, Followed], setting: Setting
+) -> list[Flag]:
+    assert data.time is not None
+    plan, broad = setting.plan, [name for name, one in followed.items() if one.broad]
+    crossed = [is_crossed(data.spectra, limits) for limits in regions.values()]
+    of_decays = decay_flags(followed, crossed, plan, data.instrument)
+    explained = {
+        name for flag in of_decays for name in flag.regions if flag.code in _CAUSES_OF_MISFIT
+    }
+    judged = {
+        name: replace(one, misfit=one.misfit and name not in explained)
+        for name, one in followed.items()
+    }
+    return gravest_first(
+        [
+            *series_flags(judged, data.attenuation.b, data.time, plan.frames, plan.joint),
+            *of_decays,
+            *probe_flags(data.instrument, broad),
+            *viscosity_flags(setting.suspicion, bool(broad)),
+        ]
     )
-    table = table.assign(
-        region_distribution=(("region", "time", "diffusion"), unshifted),
-        viscosity_shift=(
-            ("region", "time"),
-            np.array([region.shift for region in followed.values()]),
-        ),
+
+
+def _arrays(
+    followed: dict[str, Followed], plan: Plan, distributions: list[Floats], integrals: Decays
+) -> xr.Dataset:
+    table = xr.concat([one.arrays(plan.time) for one in followed.values()], "region")
+    frames = plan.frames
+    nearest = np.abs(frames.time - plan.time[:, None]).argmin(axis=1) if plan.joint else slice(None)
+    return table.assign(
+        region_distribution=(("region", "time", "diffusion"), np.array(distributions, np.float32)),
+        viscosity_shift=(("region", "time"), np.array([one.shift for one in followed.values()])),
         region_decay=(("row", "region"), integrals.values),
-        frame_start=("time", frames.start[shown]),
-        frame_stop=("time", frames.stop[shown]),
-    ).assign_coords(diffusion=data.grid)
+        frame_start=("time", frames.start[nearest]),
+        frame_stop=("time", frames.stop[nearest]),
+    ).assign_coords(region=np.array(list(followed), dtype=object))
 
-    latest = data.frame(int(frames.start[-1]), int(frames.stop[-1]))
-    last, _ = latest.integrals(regions)
-    flags = series_flags(followed, b, time, frames, settings.kinetics.joint)
-    flags += assess(regions, last, latest.spectra, data.instrument)
-    flags += probe_flags(data.instrument, [name for name in followed if followed[name].broad])
+
+def _drawn(region: Followed, time: Floats, grid: Floats) -> Floats:
+    """(time, diffusion): the joint fit's distribution."""
+    fit = region.composition.fit
+    values = fit.at(time)
+    whole = fit.model.on_grid(values[:, BROAD].clip([1e-9, -50, 0], [np.inf, 50, 9]), grid)
+    for column in (3 + 2 * n for n in region.composition.shown):
+        line = gaussian_lines(
+            grid, np.exp(values[:, column + 1]) / fit.model.b_scale, 0 * time + 0.03
+        )
+        whole += values[:, [column]].clip(min=0) * line
+    return fit.rows.scale * whole
+
+
+def _entry(name: str, limits: Range, region: Followed, plan: Plan) -> SeriesRegion:
+    def numbers(part: Traced) -> dict[str, Any]:
+        found: dict[str, Any] = {"rates": part.rates}
+        for key, trace in part.traces.items():
+            found[key] = rounded(trace.value)
+            found[f"{key}_interval"] = list(
+                zip(rounded(trace.low), rounded(trace.high), strict=True)
+            )
+        return found
+
+    last = steadied(
+        region.composition.fit, region.left, plan.frames.take(slice(-1, None)), whole=True
+    )[0]
     diffusion, detected = mono_exponential(replace(last, baseline=None))
-    entries: list[AnyRegion] = [
-        _entry(name, regions[name], region, sizing.nu, diffusion.where(detected).at(n))
-        for n, (name, region) in enumerate(followed.items())
-    ]
-    return (
-        Findings(nu=sizing.nu, regions=entries, flags=gravest_first(flags)),
-        sizing.relabel(table),
-        frames,
-    )
-
-
-def _entry(
-    name: str, limits: Range, region: Followed, nu: float, last: Estimate[float]
-) -> SeriesRegion:
-    def rounded(values: Floats) -> Any:
-        return plain([float(f"{value:.7g}") for value in values])
-
+    corrected = diffusion.map(lambda values: values * np.exp(-region.shift[-1]))
     return SeriesRegion(
         name=name,
         ppm=limits,
-        time=rounded(region.time),
-        rates=region.rates,
-        shape=region.shape,
-        nu=nu,
-        D=last,
-        **{key: rounded(trace.value) for key, trace in region.traces.items()},
+        time=rounded(plan.time),
+        shape=region.whole.shape,
+        nu=plan.sizing.nu,
+        D=corrected.where(detected & region.whole.present[-1]).at(0),
+        components=[
+            SeriesComponent(
+                kind="sharp" if part.sharp else "broad",
+                small_molecule=part.small,
+                shape="" if part.sharp else part.shape,
+                **numbers(part),
+            )
+            for part in region.components
+        ],
+        **numbers(region.whole),
     )
 
 
-def _invert_frames(
-    data: Preprocessed,
-    decays: dict[str, Decays],
-    frames: Frames,
-    runner: Runner,
-    earlier: xr.Dataset | None,
-) -> list[Floats | None]:
-    settings = for_distributions(data.settings.inversion)  # frames share no species
-    kept = _unchanged_frames(data, decays, frames, earlier) if earlier is not None else 0
-    blocks = list(frames.take(slice(kept, None)).blocks(min(METHODS[settings.method].chunk, 256)))
-    chunks = [frame_decays(decay, block)[0] for decay in decays.values() for block in blocks]
-    solved = iter(runner.map(invert_chunk, chunks, settings))
-    distributions: list[Floats | None] = []
-    for index in range(len(decays)):
-        old = (
-            [earlier["region_distribution"][index, :kept].values]
-            if earlier is not None and kept
-            else []
-        )
-        distributions.append(
-            np.concatenate(old + [next(solved)["distribution"].values.T for _ in blocks])
-        )
-    return distributions
+def _line_arrays(lines: Lines) -> dict[str, Any]:
+    """What is needed to trace another region later, without loading all the spectra."""
+    decays = lines.decays
+    arrays = {
+        "line_decay": (("row", "line"), decays.values),
+        "line_limits": (("line", "limit"), np.reshape(lines.limits, (-1, 2))),
+    }
+    if decays.noise is not None:
+        arrays["line_noise"] = ("row", "line"), decays.noise
+    return arrays if len(decays) else {}
 
 
-def _unchanged_frames(
-    data: Preprocessed, decays: dict[str, Decays], frames: Frames, earlier: xr.Dataset
-) -> int:
-    """How many of the first frames hold the very same numbers as in `earlier`."""
-    rows, count = earlier.sizes["row"], min(earlier.sizes["time"], len(frames))
-    values = np.hstack([decay.values for decay in decays.values()])[:rows]
-    made = Provenance.of(earlier)
-    same = (
-        (made.settings, made.instrument) == (data.settings, data.instrument)
-        and np.array_equal(earlier["diffusion"], data.grid)
-        and np.array_equal(earlier["b"], data.attenuation.b[:rows])
-        and np.array_equal(earlier["frame_start"][:count], frames.start[:count])
-        and np.array_equal(earlier["frame_stop"][:count], frames.stop[:count])
-        and values.shape == earlier["region_decay"].shape
-        and np.allclose(earlier["region_decay"], values, rtol=0, atol=1e-6 * np.abs(values).max())
-    )
-    return count if same else 0
+def _component_spectra(data: Preprocessed, traced: Traces) -> dict[str, Any]:
+    """Each component's spectrum within its region, without attenuation and at its strongest."""
+    assert data.time is not None
+    spectra, owners, found = data.spectra, [], []
+    for name, region in traced.followed.items():
+        fit, inside = region.composition.fit, within(spectra.ppm, [traced.findings.limits[name]])
+        signal = fit.signal(data.time, data.attenuation)
+        curves = np.column_stack([signal[:, part.parts].sum(axis=1) for part in region.components])
+        shares = np.linalg.lstsq(curves, spectra.values[:, inside])[0]
+        for part, share in zip(region.components, shares, strict=True):
+            found.append(np.zeros(len(spectra.ppm), np.float32))
+            found[-1][inside] = share * part.smooth.estimate.intensity.value.max()
+            owners.append(name)
+    return {
+        "component_spectrum": (("component", "ppm"), np.array(found)),
+        "component_region": ("component", np.array(owners, dtype=object)),
+    }

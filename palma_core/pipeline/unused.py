@@ -4,7 +4,7 @@ from palma_core.config import Layer
 from palma_core.preprocessing.whole_spectrum import is_whole_spectrum
 from palma_core.readers.experiment import Experiment, Fids
 from palma_core.results.flags import Flag, assumed, unused_settings
-from palma_core.settings import Settings
+from palma_core.settings import MolarMassSettings, Settings
 
 _OF_FIDS = {
     "line_broadening", "zero_fill", "phase0", "phase1", "operator_phase", "deconvolve",
@@ -40,6 +40,8 @@ def unused_flags(
             unused[reason] = asked.get("analysis", {}).keys() & {"reference"}
     elif settings.read.repeats == "replicates":
         unused["it was given as a series"] = {"repeats"}
+    if is_series and settings.kinetics.target_mn and settings.molar_mass == MolarMassSettings():
+        unused["there is no mass law in [molar_mass]"] = {"target_mn"}
     flags = [unused_settings(sorted(keys), reason) for reason, keys in unused.items() if keys]
     return flags + _numbered(experiment, settings)
 

@@ -90,6 +90,9 @@ class Drift:
         # Lines too weak to speak for themselves follow the others only if those all agree.
         # Set on the HDO line of the public coaxial Oneshot run.
         agreed = min(effects, default=1) < _WORTH_IT and max(effects) < 1 / _WORTH_IT
+        if changing:  # all of the spectrum or none, so that no signal is lost or counted twice
+            remedy = Remedy.COMMON if agreed else Remedy.NONE
+            judged = [replace(group, remedy=remedy, unexplained=0.0) for group in judged]
         return cls(tuple(judged), common=agreed)
 
     def __call__(self, spectra: Complexes) -> Complexes:

@@ -11,18 +11,20 @@ from palma_core.errors import InputError
 from palma_core.preprocessing.baseline import Baseline, interior, signal_free, straying
 from palma_core.preprocessing.correction import Correction, referenced, row_weights
 from palma_core.preprocessing.lines import FoundLine, covered, find_lines, innermost
+from palma_core.preprocessing.motion import field_drift, standing_out, steadied, survey_lines
 from palma_core.preprocessing.noise import measure_noise
 from palma_core.preprocessing.signs import inverted_rows
-from palma_core.preprocessing.spectra import Spectra, within
+from palma_core.preprocessing.spectra import USUAL_MHZ, Spectra, within
 from palma_core.preprocessing.tails import analytic, plan_for_real
 from palma_core.preprocessing.transform import Transform
 from palma_core.preprocessing.whole_spectrum import is_whole_spectrum
-from palma_core.readers.experiment import Experiment, Fids
+from palma_core.readers.experiment import Experiment, Fids, Traces
 from palma_core.results.attributes import Noise, Steps
 from palma_core.results.flags import Flag, FlagCode
 from palma_core.settings import PreprocessSettings
 
 _SAMPLE_ROWS = 40
+_FAINTEST = 0.002  # of the tallest line, for one that is there for a while only
 _UNEVEN_NOISE = 1.35
 # Of the dispersion at the same point. Further out in a line's wing, the slightest wobble of the
 # phase outweighs the absorption.
@@ -39,9 +41,11 @@ def preprocess(
     rows = _kept_rows(experiment, settings)
     sample = _sample(experiment, rows)
     turned = _inverted(experiment, sample, settings)
-    spectra = _preprocess(
-        _turned_over(experiment, turned), rows, sample, settings, regions, changing
-    )
+    upright = _turned_over(experiment, turned)
+    if changing:
+        spectra = preprocess_series(upright, rows, sample, settings, regions)
+    else:
+        spectra = _preprocess(upright, rows, sample, settings, regions, changing=False)
     if not len(turned):
         return spectra
     numbers = sorted((turned + 1).tolist())
@@ -51,6 +55,49 @@ def preprocess(
     )
     flags = [*spectra.flags, Flag(code=FlagCode.INVERTED_ROW, message=message)]
     return replace(spectra, steps=spectra.steps.but(inverted_rows=numbers), flags=flags)
+
+
+def preprocess_series(
+    experiment: Experiment,
+    rows: Integers,
+    sample: Integers,
+    settings: PreprocessSettings,
+    regions: Iterable[tuple[float, float]],
+) -> Spectra:
+    """Also takes out a drift of the field, and looks for lines all through the run."""
+    signal, b, drift = experiment.signal, experiment.b[rows], None
+    if settings.align and isinstance(signal, Fids):
+        drift = field_drift(signal, Transform.of(signal, settings), rows, b)
+        if drift is not None:
+            experiment = replace(experiment, signal=steadied(signal, rows, drift))
+    spectra = _preprocess(experiment, rows, sample, settings, regions, changing=True)
+    if spectra.noise is None or (
+        isinstance(signal, Traces) and not is_whole_spectrum(signal, experiment.b)
+    ):
+        return spectra
+    ppm, level = spectra.ppm, spectra.noise.level
+    hz_per_point = float(np.median(np.diff(ppm))) * (spectra.steps.reference_mhz or USUAL_MHZ)
+    envelope, tracks = survey_lines(spectra.values, b, ppm, level, hz_per_point)
+    least = max(settings.threshold * level, _FAINTEST * np.abs(envelope).max())
+    brief = (
+        standing_out(envelope, least, hz_per_point) & interior(len(ppm)) & _allowed(ppm, settings)
+    )
+    moved = None if drift is None else float(np.ptp(drift))
+    tracks = tracks if settings.align else ()
+    steps = spectra.steps.but(field_drift=moved, moving=[(t.low, t.high) for t in tracks] or None)
+    return replace(
+        spectra, columns=spectra.columns | brief, envelope=envelope, tracks=tracks, steps=steps
+    )
+
+
+def preprocess_ordinary(experiment: Experiment, settings: PreprocessSettings) -> Spectra:
+    """The 1D spectra between the runs of a series. They have phases and rows of their own."""
+    kept = ("ppm_shift", "reference_ppm", "reference_within", "exclude", "baseline", "align")
+    own, rows = (
+        PreprocessSettings(**{key: getattr(settings, key) for key in kept}),
+        np.arange(len(experiment.b)),
+    )
+    return preprocess_series(experiment, rows, _sample(experiment, rows), own, ())
 
 
 def _inverted(experiment: Experiment, sample: Integers, settings: PreprocessSettings) -> Integers:

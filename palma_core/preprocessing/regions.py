@@ -1,10 +1,13 @@
 """Divides the signal into regions, as a spectroscopist would set integrals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from palma_core.arrays import Floats
 from palma_core.preprocessing.spectra import Spectra
 from palma_core.readers.experiment import is_numbering
+from palma_core.settings import Range
 
 _MOST_REGIONS = 30
 _WEAKEST = 0.005  # of the tallest peak, and of the largest area: satellites and dirt lie below
@@ -21,6 +24,9 @@ def find_regions(spectra: Spectra) -> dict[str, tuple[float, float]]:
         reach = 0.25 if is_numbering(ppm) else min(0.005, np.diff(ppm).min(initial=1) / 2)
         chosen = np.flatnonzero(spectra.columns)
         return {spectra.names[n]: (float(ppm[n] - reach), float(ppm[n] + reach)) for n in chosen}
+    if spectra.envelope is not None:
+        steady = replace(spectra, overview=spectra.envelope, envelope=None)
+        return _with_room(find_regions(steady), float(ppm[0]), float(ppm[-1]))
     height = np.abs(spectra.overview) * spectra.columns
     gap = _MULTIPLET * float(np.ptp(ppm))
     free = height.copy()
@@ -44,6 +50,19 @@ def find_regions(spectra: Spectra) -> dict[str, tuple[float, float]]:
         name = next(name for n in range(2, 12) if (name := f"{centre:.{n}f} ppm") not in regions)
         regions[name] = (float(ppm[start] - half_step), float(ppm[stop] + half_step))
     return regions
+
+
+def _with_room(regions: dict[str, Range], lowest: float, highest: float) -> dict[str, Range]:
+    """Half as wide again on each side, where no neighbour is: in a series lines also broaden."""
+    limits = np.array(list(regions.values())).reshape(-1, 2)  # from high to low ppm
+    borders = [highest, *(limits[:-1, 0] + limits[1:, 1]) / 2, lowest]
+    return {
+        name: (
+            float(min(low, max(low - (high - low) / 2, borders[n + 1]))),
+            float(max(high, min(high + (high - low) / 2, borders[n]))),
+        )
+        for n, (name, (low, high)) in enumerate(regions.items())
+    }
 
 
 def _stands_out(spectra: Spectra, top: int, start: int, stop: int) -> bool:

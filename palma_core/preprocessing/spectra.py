@@ -1,7 +1,8 @@
 """What preprocessing hands on: real spectra, their noise, and where they hold signal."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +11,19 @@ from palma_core.results.attributes import Noise, Steps
 from palma_core.results.flags import Flag
 
 USUAL_MHZ = 500.0  # for the rough scale of a table's line widths
+
+
+@dataclass(frozen=True)
+class Track:
+    """A line, or a multiplet, that moves through a series."""
+
+    low: float  # ppm, in the first row
+    high: float
+    shift: Floats  # (rows,) ppm
+
+    @property
+    def sweep(self) -> tuple[float, float]:
+        return self.low + float(self.shift.min()), self.high + float(self.shift.max())
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,18 @@ class Spectra:
     steps: Steps = field(default_factory=Steps)  # what was done, for the provenance
     unsteady: tuple[tuple[float, float], ...] = ()  # ppm whose drift could not be corrected
     flags: list[Flag] = field(default_factory=list)
+    # Of a series: each point's greatest height, with every line where it is at the start.
+    envelope: Floats | None = None
+    tracks: tuple[Track, ...] = ()
+
+    def of_rows(self, rows: slice) -> Self:
+        return replace(
+            self,
+            values=self.values[rows],
+            rows=self.rows[rows],
+            row_noise=None if self.row_noise is None else self.row_noise[rows],
+            tracks=tuple(replace(track, shift=track.shift[rows]) for track in self.tracks),
+        )
 
     def noise_of(self, points: int = 1) -> Floats | None:
         """(rows, 1): the thermal noise of a sum over so many neighbouring points."""

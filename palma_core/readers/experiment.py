@@ -65,6 +65,7 @@ class Experiment:
     running: bool = False  # more rows are on their way
     nonuniformity: tuple[float, ...] = ()  # the probe's coefficients, if the files hold them
     member: Floats | None = None  # (rows,) of a series: which of its experiments a row is from
+    ordinary: "Experiment | None" = None  # of a series: the 1D spectra between its runs
     heeded: frozenset[str] = frozenset()  # the keys of `ReadSettings` that had a say
     keep_alive: object = None  # an unpacked zip, which is removed once nothing refers to it
 
@@ -117,6 +118,7 @@ class Experiment:
             self.b,
             self.elapsed,
             self.nonuniformity,
+            *([self.ordinary.content_hash()] if self.ordinary else []),
         ]
         digest = hashlib.sha256(json.dumps(facts, default=np.ndarray.tolist).encode())
         for rows in self.blocks(np.arange(len(self.b))):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, replace
 from importlib import import_module
 from pathlib import Path, PurePosixPath
@@ -69,6 +70,19 @@ def open_experiment(path: Path, given: ReadSettings, as_member: bool = False) ->
             f"{_MIN_DISTINCT_ROWS}. Acquire 8 or more.",
         )
     return experiment
+
+
+def open_ordinary(path: Path) -> Experiment | None:
+    """The 1D spectrum at `path`, if it is one and its vendor's reader can tell."""
+
+    def read_with(reader: ModuleType, local: Path) -> Experiment | None:
+        found: Experiment | None = getattr(reader, "read_ordinary", lambda _: None)(local)
+        return found
+
+    with suppress(InputError):
+        experiment, unpacked = _visit(path, read_with)
+        return experiment and replace(experiment, source=path, keep_alive=unpacked)
+    return None
 
 
 def _unheeded(experiment: Experiment, given: ReadSettings) -> list[Flag]:

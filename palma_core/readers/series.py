@@ -12,20 +12,21 @@ import numpy as np
 from palma_core.arrays import Complexes, Floats, Integers
 from palma_core.errors import InputError, NotDiffusionError, UnfinishedError
 from palma_core.readers.experiment import Experiment, Fids, Traces
-from palma_core.readers.read import open_experiment
-from palma_core.results.flags import Flag, FlagCode
+from palma_core.readers.read import open_experiment, open_ordinary
+from palma_core.results.flags import Flag, FlagCode, changed_temperature
 from palma_core.settings import ReadSettings
 
 
 def open_series(source: Path, paths: Sequence[Path], given: ReadSettings) -> Experiment:
-    """Other spectra between the diffusion experiments are passed over. One that is damaged or
-    unfinished is left out, and a flag says so."""
-    members, faults, others = [], [], []
+    """Plain 1D spectra between the diffusion experiments are kept apart, and others are passed
+    over. A member that is damaged or unfinished is left out, and a flag says so."""
+    members, faults, others, spectra = [], [], [], []
     for path in paths:
         try:
             members.append(open_experiment(path, given, as_member=True))
         except NotDiffusionError as error:
             others.append(error)
+            spectra += [found] if (found := open_ordinary(path)) else []
         except InputError as error:
             faults.append(error)
     if not members:
@@ -49,7 +50,35 @@ def open_series(source: Path, paths: Sequence[Path], given: ReadSettings) -> Exp
     left_out = (
         [Flag(code=FlagCode.MISSING_EXPERIMENT, message=message + str(faults[0]))] if faults else []
     )
-    return replace(series, flags=[*series.flags, *left_out])
+    flags = [*series.flags, *left_out, *_temperature_flags(members)]
+    return replace(series, flags=flags, ordinary=_ordinary(series, spectra))
+
+
+def _ordinary(series: Experiment, spectra: list[Experiment]) -> Experiment | None:
+    """Those of the series' nucleus that were acquired as most were, with the series' times."""
+    own = [one for one in spectra if one.description.nucleus == series.description.nucleus]
+    kinds = [
+        {
+            _start(b): b
+            for b in own
+            if _are_alike(a, b) and a.description.pulse_program == b.description.pulse_program
+        }
+        for a in own[:8]
+    ]
+    alike = list(max(kinds, key=len, default={}).values())
+    if len(alike) < 2 or not series.start:
+        return None
+    joined = _joined(series.source, alike)
+    assert joined.elapsed is not None
+    return replace(
+        joined, elapsed=joined.elapsed + _start(joined).timestamp() - series.start.timestamp()
+    )
+
+
+def _temperature_flags(members: list[Experiment]) -> list[Flag]:
+    return changed_temperature(
+        [m.description.temperature for m in members if m.description.temperature]
+    )
 
 
 def _joined(source: Path, members: list[Experiment]) -> Experiment:
@@ -101,7 +130,7 @@ def _start(member: Experiment) -> datetime:
     return member.start
 
 
-def _require_alike(first: Experiment, member: Experiment) -> None:
+def _are_alike(first: Experiment, member: Experiment) -> bool:
     one, other = first.signal, member.signal
     alike = one.points == other.points and first.description.nucleus == member.description.nucleus
     if isinstance(one, Fids) and isinstance(other, Fids):
@@ -111,7 +140,11 @@ def _require_alike(first: Experiment, member: Experiment) -> None:
     else:
         traces = isinstance(one, Traces) and isinstance(other, Traces)
         alike = alike and traces and np.allclose(one.ppm, other.ppm, atol=1e-3)  # type: ignore[union-attr]
-    if not alike:
+    return alike
+
+
+def _require_alike(first: Experiment, member: Experiment) -> None:
+    if not _are_alike(first, member):
         raise InputError(
             member.source,
             f"has another nucleus, width, centre or number of points than {first.source}, so the "

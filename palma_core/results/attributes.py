@@ -9,6 +9,7 @@ from palma_core.results.flags import Flag
 from palma_core.results.instrument import Instrument
 from palma_core.results.model import ResultModel
 from palma_core.results.rates import Rate
+from palma_core.results.reaction import Conversion, Target, ViscosityTrace
 from palma_core.results.regions import AnyRegion, SeriesRegion
 from palma_core.settings import Settings
 
@@ -44,6 +45,8 @@ class Steps(ResultModel):
     aligned: list[AlignedGroup] | None = None
     inverted_rows: list[int] | None = None  # counted from 1, and turned over
     artefacts: list[tuple[float, float]] | None = None  # ppm whose signal is no decay
+    field_drift: float | None = None  # Hz, from one extreme to the other, that were taken out
+    moving: list[tuple[float, float]] | None = None  # ppm at the start, of lines that move alone
     pooled_rows: int | None = None  # how many there were, before neighbours in b were averaged
     baseline_degree: int | None = None
 
@@ -75,6 +78,9 @@ class Findings(_Attributes):
     nu: float
     regions: list[AnyRegion]
     flags: list[Flag]
+    conversion: Conversion | None = None
+    target: Target | None = None
+    viscosity: ViscosityTrace | None = None
 
     @property
     def rates(self) -> dict[str, dict[str, Rate]]:

@@ -27,6 +27,8 @@ class FlagCode(StrEnum):
     LOW_SIGNAL = auto()
     TOO_MUCH_ATTENUATION = auto()
     # A rate may be off.
+    VISCOSITY = auto()
+    TEMPERATURE_CHANGED = auto()
     UNSHUFFLED = auto()
     TOO_FAST = auto()
     POOR_RATE_LAW = auto()
@@ -78,6 +80,17 @@ def unused_settings(keys: Sequence[str], reason: str) -> Flag:
     listed = ", ".join(keys)
     message = f"The option or setting {listed} had no effect on this input: {reason}."
     return Flag(code=FlagCode.UNUSED_SETTING, message=message)
+
+
+def changed_temperature(kelvin: Sequence[float]) -> list[Flag]:
+    """A flag if the rows' temperatures differ by more than a regulated probe's do."""
+    if not len(kelvin) or max(kelvin) - min(kelvin) <= 0.5:
+        return []
+    message = (
+        f"The temperature ranges from {min(kelvin):.1f} to {max(kelvin):.1f} K within the series. "
+        "Each kelvin changes D by 2 to 3 %, and a rate constant by more. Let it settle first."
+    )
+    return [Flag(code=FlagCode.TEMPERATURE_CHANGED, message=message)]
 
 
 def stopped_run(acquired: int, planned: int) -> Flag:

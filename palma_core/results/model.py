@@ -1,7 +1,7 @@
 """The base of the result models, and the one way between them and JSON."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields, is_dataclass
 from enum import Enum
 from typing import Annotated, Any, ClassVar, Self
@@ -18,6 +18,9 @@ def _number(value: Any) -> Any:
 Number = Annotated[float, BeforeValidator(_number)]  # NaN here is null in JSON
 Measured = InstanceOf[Estimate[float]]  # in JSON, `<name>` and `<name>_interval`
 
+Trace = list[float | None]  # along a time; None where the signal is lost in the noise
+Bands = list[tuple[float | None, float | None]]  # a trace's 95 % limits
+
 
 class ResultModel(BaseModel):
     """A field whose default is None is left out of the JSON unless it was given."""
@@ -32,6 +35,9 @@ class ResultModel(BaseModel):
         if not isinstance(given, dict):
             return given
         names = [name for name in cls.model_fields if f"{name}_interval" in given]
+        names = [name for name in names if f"{name}_interval" not in cls.model_fields]
+        if any(isinstance(given.get(name), list) for name in names):
+            raise ValueError("a trace, where one number is expected")
         return given | {
             name: Estimate(*map(_number, [given[name], *(given[f"{name}_interval"] or [None] * 2)]))
             for name in names
@@ -63,8 +69,15 @@ class ResultModel(BaseModel):
         return flat
 
 
+def rounded(values: Iterable[float]) -> Any:
+    """As a `Trace`."""
+    return [float(f"{value:.7g}") if math.isfinite(value) else None for value in values]
+
+
 def plain(value: Any) -> Any:
     """`value` in JSON's own types, with null for what JSON has no number for."""
+    if value is None or (type(value) is float and math.isfinite(value)):
+        return value  # nearly all of a long series
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, float):

@@ -2,11 +2,10 @@
 
 from typing import Literal
 
-from palma_core.results.model import Measured, ResultModel
+from palma_core.results.model import Bands, Measured, ResultModel, Trace
 from palma_core.results.rates import Rate
 
 UNRELIABLE_ABOVE_2 = "Above 2, dispersity from diffusion is unreliable. Compare the width instead."
-Trace = list[float | None]  # along `time`; None where the signal is lost in the noise
 
 
 class Component(ResultModel):
@@ -52,10 +51,9 @@ class Region(ResultModel):
     components: list[Component] | None = None  # slowest first
 
 
-class SeriesRegion(ResultModel):
-    name: str
-    ppm: tuple[float, float]
-    time: list[float]
+class Traces(ResultModel):
+    """Along the region's `time`. Version 0.1 stored no intervals here."""
+
     log10_D: Trace
     sigma_log10: Trace
     dispersity: Trace
@@ -63,10 +61,39 @@ class SeriesRegion(ResultModel):
     Mn: Trace | None = None
     Mw: Trace | None = None
     M: Trace | None = None
+    log10_D_interval: Bands | None = None
+    sigma_log10_interval: Bands | None = None
+    dispersity_interval: Bands | None = None
+    intensity_interval: Bands | None = None
+    Mn_interval: Bands | None = None
+    Mw_interval: Bands | None = None
+    M_interval: Bands | None = None
     rates: dict[str, Rate]  # by quantity
     shape: str
+
+
+class SeriesComponent(Traces):
+    leading = ("kind",)
+
+    kind: Literal["sharp", "broad"]
+    small_molecule: bool
+    share: Trace
+    share_interval: Bands
+    D: Trace  # the geometric mean
+    D_interval: Bands
+
+
+class SeriesRegion(Traces):
+    leading = ("name", "ppm", "time")
+
+    name: str
+    ppm: tuple[float, float]  # at the start, if its line moves
+    time: list[float]
     nu: float
     D: Measured  # of the last frame
+    end_group_dispersity: Trace | None = None
+    end_group_dispersity_interval: Bands | None = None
+    components: list[SeriesComponent] | None = None  # slowest first
 
 
 AnyRegion = Region | SeriesRegion

@@ -44,6 +44,19 @@ class Compound:
         return np.asarray(intensity * (np.exp(-b[:, None] * diffusion) @ _WEIGHTS) / _WEIGHTS.sum())
 
 
+@dataclass(frozen=True)
+class LivingPolymer(Compound):
+    """Its mass grows in proportion to its amount, from that of `first` to that of `last`."""
+
+    nu: float = 0.55
+
+    def state(self, time: Floats) -> Floats:
+        _, width, intensity = super().state(time)
+        ends = 10 ** (-np.array([self.first.log10_D, (self.last or self.first).log10_D]) / self.nu)
+        mass = ends[0] - (ends[1] - ends[0]) * np.expm1(-self.rate * time)
+        return np.array([-self.nu * np.log10(mass), width, intensity])
+
+
 def multiplet(
     ppm: float, area: float, neighbours: int = 0, spacing: float = 0.014
 ) -> tuple[Line, ...]:

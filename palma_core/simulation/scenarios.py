@@ -10,7 +10,7 @@ import numpy as np
 
 from palma_core.kinetics.schedule import shuffled
 from palma_core.simulation.bruker import write_bruker
-from palma_core.simulation.sample import Compound, Line, State, multiplet
+from palma_core.simulation.sample import Compound, Line, LivingPolymer, State, multiplet
 from palma_core.simulation.spectrometer import Acquisition, acquire
 
 Layout = Literal["run", "sequence", "single"]
@@ -91,6 +91,41 @@ def degradation(
         row_time=265.5,
         noise=2e-3,
         title="Simulated degradation of heparin",
+    )
+    return Scenario(sample, acquisition)
+
+
+def polymerisation(rounds: int = 15, seed: int = 0, rate: float = 2e-4) -> Scenario:
+    """A living polymerisation to a dispersity of 1.15, in which the monomer's side chain lies under
+    the polymer's. With D = 1.4e-8·M^−0.55, the mass goes from 400 to 12,000 g/mol."""
+    monomer, width = float(np.log10(1.1e-9)), 0.0893
+    sample = (
+        Compound(
+            "vinyl",
+            (5.7, 6.3),
+            (*multiplet(5.9, 1, 1, 0.02), *multiplet(6.1, 2, 1, 0.03), Line(3.74, 3, 4)),
+            State(monomer),
+            State(monomer, intensity=0.0),
+            rate,
+        ),
+        LivingPolymer(
+            "side",
+            (3.4, 4.0),
+            (Line(3.66, 3, 22), Line(1.7, 3, 45)),
+            State(-9.285, width, 0.0),
+            State(-10.097, width),
+            rate,
+        ),
+        Compound("standard", (7.9, 8.2), (Line(8.05, 1, 4),), State(-9.15)),
+    )
+    acquisition = Acquisition(
+        shuffled(52 * np.linspace(0.17, 1, 32) ** 2, rounds, seed),
+        lobe=2e-3,
+        big_delta=0.15,
+        points=2048,
+        row_time=30.0,
+        noise=1e-3,
+        title="Simulated living polymerisation",
     )
     return Scenario(sample, acquisition)
 

@@ -14,6 +14,7 @@ from palma_core.results.attributes import Kind
 from palma_core.results.description import Description
 from palma_core.results.flags import Flag
 from palma_core.results.model import ResultModel
+from palma_core.results.reaction import Conversion, Target, ViscosityTrace
 from palma_core.results.regions import AnyRegion
 
 Status = Literal["done", "failed", "waiting", "skipped"]
@@ -39,11 +40,15 @@ class Record(ResultModel):
     kind: Kind = "experiment"
     flags: list[Flag] = []
     regions: list[AnyRegion] = []
+    conversion: Conversion | None = None
+    target: Target | None = None
+    viscosity: ViscosityTrace | None = None
     description: Description = Description(format="")  # blank until there is a result
     updated: str = Field(default_factory=now)
     versions: list[Version] = []  # oldest first
     members: list[str] = []  # of a series made of several experiments
     former_ids: list[str] = []  # from before the folder was renamed
+    targets_reached: list[str] = []  # by any version, so that each is announced once
     fingerprint: str = ""  # of the files, when they were looked at
 
     @field_validator("description", mode="before")
@@ -76,7 +81,7 @@ class Record(ResultModel):
         return content if self.description.format else content | {"description": {}}
 
     def public(self) -> dict[str, Any]:
-        private = ("fingerprint", "former_ids")
+        private = ("fingerprint", "former_ids", "targets_reached")
         return {name: value for name, value in self.as_json().items() if name not in private}
 
 

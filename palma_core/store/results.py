@@ -25,6 +25,8 @@ _MANIFEST = ".palma-files.json"  # zarr reads a missing chunk as NaN, without a 
 
 def write_result(result: "xr.Dataset", aside: Path, target: Path) -> None:
     """Write at `aside`, and publish by renaming."""
+    import zarr
+
     encoding = {
         name: {
             "chunks": tuple(
@@ -38,7 +40,9 @@ def write_result(result: "xr.Dataset", aside: Path, target: Path) -> None:
     result.attrs = {"format_version": FORMAT_VERSION, **result.attrs}
     shutil.rmtree(aside, ignore_errors=True)
     try:
-        result.to_zarr(aside, mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
+        # Indented, the traces of a series take ten times as long to write.
+        with zarr.config.set({"json_indent": None}):
+            result.to_zarr(aside, mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
         files = [file for file in aside.rglob("*") if file.is_file()]
         sizes = {file.relative_to(aside).as_posix(): file.stat().st_size for file in files}
         write_json(aside / _MANIFEST, sizes)

@@ -15,6 +15,8 @@ from palma_core.store.results import read_findings, require_known_format
 if TYPE_CHECKING:
     from filelock import BaseFileLock
 
+_IN_THE_RESULT = ("regions", "conversion", "target", "viscosity")
+
 
 class Store:
     """A store that does not exist yet reads as empty."""
@@ -100,6 +102,7 @@ class Store:
         here, there = ("skipped", "records") if quiet else ("records", "skipped")
         error = None if record.status == "done" else record.error
         content = record.but(result=None, regions=[], error=error).as_json()
+        content = {key: value for key, value in content.items() if key not in _IN_THE_RESULT[1:]}
         write_json(self.root / here / f"{record.id}.json", content, durable=not quiet)
         (self.root / there / f"{record.id}.json").unlink(missing_ok=True)
         return self._located(record)
@@ -122,7 +125,8 @@ class Store:
             return record
         path = self.result_path(record.versions[-1].key)
         try:
-            regions = [] if brief else read_findings(path).regions
+            found = {} if brief else dict(read_findings(path).items())
         except InputError as error:
             return record.but(result=str(path), error=str(error))
-        return record.but(result=str(path), regions=regions)
+        held = {key: found[key] for key in _IN_THE_RESULT if key in found}
+        return record.but(result=str(path), **({"regions": []} | held))

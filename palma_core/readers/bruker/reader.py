@@ -51,6 +51,20 @@ def read_member(path: Path, given: ReadSettings) -> Experiment:
     return replace(member, elapsed=elapsed, flags=[*member.flags, assumed(message)])
 
 
+def read_ordinary(path: Path) -> Experiment | None:
+    """A finished 1D spectrum from a plain pulse, as one row without a gradient."""
+    sequence = Sequence.of(path)
+    audit = read_audit(sequence.folder)
+    plain = re.fullmatch(r"zg(\d*|pr|ig\d*)", sequence.name.partition(".")[0])
+    if not (plain and is_one_dimensional(sequence)) or audit.running or audit.stopped:
+        return None
+    raw = RawFile.open(sequence.folder / "fid", sequence.acqus)
+    elapsed = row_times(sequence.acqus, audit, 1)
+    found = Experiment(path, np.zeros(1), _fids(sequence, raw)[0], describe(path), {})
+    usable = found.start and raw.filled_rows(1)
+    return replace(found, elapsed=np.zeros(1) if elapsed is None else elapsed) if usable else None
+
+
 def _read_rows(path: Path, sequence: Sequence, given: ReadSettings) -> Experiment:
     folder, acqus = sequence.folder, sequence.acqus
     require_diffusion(sequence, given)

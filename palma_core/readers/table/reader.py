@@ -25,7 +25,7 @@ from palma_core.readers.table.table import Table
 from palma_core.readers.table.topspin import is_fit_report
 from palma_core.readers.units import unit_factor
 from palma_core.results.description import Description
-from palma_core.results.flags import Flag, FlagCode, disagreement, not_read
+from palma_core.results.flags import Flag, FlagCode, changed_temperature, disagreement, not_read
 from palma_core.settings import ReadSettings
 
 _LAST_SERIAL_DAY = 100_000
@@ -57,6 +57,8 @@ def read(path: Path, given: ReadSettings) -> Experiment:
     if (column := columns.special.get("temperature")) and len(column.values):
         kelvin = kelvin_of(float(np.median(column.values)), column.unit)
         description = replace(description, temperature=kelvin)
+        offset = (kelvin or 0) - float(np.median(column.values))
+        flags += changed_temperature((column.values + offset).tolist()) if kelvin else []
     flags += [*table.flags, *columns.flags, *labels.flags, *doubts, *_against_run(file, schedule)]
     elapsed = None if time is None else time[order]
     return Experiment.of(path, schedule, signal, description, flags=flags, elapsed=elapsed)

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 import xarray as xr
 
-from palma_core.export.summary import with_interval
+from palma_core.export.numbers import with_interval
 from palma_core.export.views import pooled
 from palma_core.results.estimate import Estimate
 from palma_core.simulation.scenarios import degradation, write_scenario
