@@ -67,6 +67,13 @@ def settings_of(truth):
     return {"regions": regions, "molar_mass": {"prefactor": truth["constants"]["K"]}}
 
 
+def examined(source, layer):
+    """Ready to be traced. The frames' maps play no part, so they get the quickest method."""
+    job = Job.for_series([source], Config(), layer | {"inversion": {"method": "bayes"}})
+    given = read_input(open_job(job))
+    return examine_input(given, preprocess_input(given))
+
+
 def measured(name, findings, truth):
     """Errors against the truth, and whether intervals cover it. Traces count from a quarter of the
     run on."""
@@ -107,9 +114,7 @@ def measured(name, findings, truth):
 def _one_draw(job):
     scratch, name, seed = job
     folder, truth = written(scratch / f"{name}-{seed}", name, seed)
-    layer = settings_of(truth) | {"inversion": {"method": "bayes"}}
-    given = read_input(open_job(Job.for_series([folder], Config(), layer)))
-    data = examine_input(given, preprocess_input(given))
+    data = examined(folder, settings_of(truth))
     shutil.rmtree(folder)
     modes = (
         data.settings.model_copy(update={"kinetics": KineticsSettings(joint=joint)})

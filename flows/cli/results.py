@@ -44,7 +44,8 @@ def export(
     table: Annotated[
         str | None,
         typer.Option(
-            help="For csv: regions, components, kinetics, rates, distributions, decays or species."
+            help="For csv: regions, components, kinetics, rates, conversion, distributions, decays "
+            "or species."
         ),
     ] = None,
     store: StoreFolder = DEFAULT_STORE,

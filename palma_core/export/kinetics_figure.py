@@ -122,7 +122,7 @@ def _amounts(canvas: _Canvas, axes: Axes, parts: list[_Part]) -> None:
         axes.plot(hours, value / top, color=colour, linewidth=1, label=label, marker=_marker(hours))
         if curve is not None:
             axes.plot(moments / canvas.hours[1], curve / top, "--", color=colour, linewidth=0.7)
-    axes.set(xlabel=f"Time ({canvas.hours[0]})", ylabel="Amount (of its largest)")
+    axes.set(xlabel=f"Time ({canvas.hours[0]})", ylabel="Relative amount")
     axes.set(xlim=(0, 1.02 * hours[-1]), ylim=(-0.05, 1.1))
     if axes.lines:  # named one by one, since a name may start with "_"
         lines = [line for line in axes.lines if ": " in str(line.get_label())]
@@ -148,7 +148,7 @@ def _conversion(canvas: _Canvas, row: SubFigure, found: Conversion, polymer: _Pa
             _draw(others[0], along, polymer.trace("Mn") / 1e3, "Mn (kg/mol)", "Mn")
         else:
             mass = 10 ** (-polymer.trace("log10_D")[[0, 2, 1]] / polymer.region.nu)
-            _draw(others[0], along, mass / np.nanmax(mass[0]), "Mass (of its largest)", "Mn")
+            _draw(others[0], along, mass / np.nanmax(mass[0]), "Relative mass", "Mn")
         others[0].set_ylim(bottom=0)
         _draw(others[1], along, polymer.trace("dispersity"), "Dispersity Đ", "dispersity")
         for axes in others:
@@ -180,7 +180,9 @@ def _size(canvas: _Canvas, row: SubFigure, part: _Part, polymerising: bool) -> N
         rest[-1].set_title(f"slope {slope.k.value:.3g} mol/g/s", fontsize=8, color=INK)
     elif not (wide and polymerising):
         canvas.law(mean, rates["log10_D"], lambda curve: 10**curve / unit.size)
-        mean.set_title(rate_phrase(rates["log10_D"]), fontsize=8, color=INK)
+        if phrase := rate_phrase(rates["log10_D"]):
+            of = "D" if rates["log10_D"].linear_in_d else "log D"
+            mean.set_title(f"{of}: {phrase}", fontsize=8, color=INK)
     if wide:
         canvas.against_time(rest[0], part.trace("dispersity"), "Dispersity Đ", "dispersity")
 

@@ -79,9 +79,12 @@ def _from_ordinary(
     moments: Floats, integrals: Floats, time: Floats, left: Floats
 ) -> tuple[Floats, Floats, float] | None:
     """They relax differently, and so have a scale of their own. Those within the run give it."""
+    from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
     margin = 0.02 * np.ptp(time)
     within = (moments >= time[0] - margin) & (moments <= time[-1] + margin)
-    expected, found = np.interp(moments[within], time, left), integrals[within]
+    distinct, first = np.unique(time, return_index=True)
+    expected, found = CubicSpline(distinct, left[first])(moments[within]), integrals[within]
     if within.sum() < 2 or not found @ expected > 0:
         return None
     scale = (found @ expected) / (expected @ expected)

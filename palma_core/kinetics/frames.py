@@ -17,6 +17,7 @@ from palma_core.fitting.shapes import ShapeFit, fit_shape
 from palma_core.fitting.statistics import Estimates, Statistics, coverage_factor
 from palma_core.kinetics.course import Course, sampled
 from palma_core.kinetics.joint import BROAD, JointFit
+from palma_core.kinetics.ramps import ramps_of
 from palma_core.results.estimate import Estimate
 from palma_core.settings import KineticsSettings
 
@@ -88,7 +89,7 @@ def choose_frames(
 def _default_size(b: Floats) -> int:
     gradients = len(np.unique(b))
     if gradients > 64:  # never repeated
-        return min(64, len(b))
+        return int(np.median([len(rows) for rows in ramps_of(b)] or 64).clip(max=min(64, len(b))))
     return gradients * (2 if len(b) >= 8 * gradients else 1)
 
 

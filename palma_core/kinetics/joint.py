@@ -17,6 +17,7 @@ from palma_core.arrays import Floats, Integers
 from palma_core.fitting.kernel import Attenuation
 from palma_core.fitting.shapes import WIDEST_VARIANCE, ShapeModel
 from palma_core.fitting.splines import cubic_b_spline
+from palma_core.kinetics.ramps import keeps_its_size
 from palma_core.kinetics.splines import Smoothed, Term, fit_smoothly
 
 BROAD = slice(0, 3)
@@ -56,6 +57,10 @@ class Rows:
     @property
     def b_scale(self) -> float:
         return float(self.attenuation.b.max())
+
+    @cached_property
+    def steady(self) -> bool:
+        return keeps_its_size(self.attenuation, self.values)
 
 
 @dataclass(frozen=True)
@@ -143,6 +148,8 @@ def fit_jointly(
     start = np.broadcast_to(start, (count, start.shape[1]))
     zeros, drift = np.zeros(count), np.zeros(count) if slowing is None else slowing
     bases = {"none": np.zeros((count, 0)), "constant": np.ones((count, 1)), "spline": None}
+    if rows.steady:
+        bases["spline"] = bases["constant"]
 
     def place(column: int, freedom: Freedom) -> Term:
         around = np.median(start[:, column] - drift) + drift

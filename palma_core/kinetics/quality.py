@@ -7,6 +7,7 @@ import numpy as np
 from palma_core.analysis.quality import find_faults, flags_for
 from palma_core.arrays import Floats
 from palma_core.kinetics.frames import Frames, steadied
+from palma_core.kinetics.ramps import ramps_of
 from palma_core.kinetics.rates import POOR
 from palma_core.kinetics.traces import Followed, Plan
 from palma_core.kinetics.viscosity import Suspicion
@@ -14,7 +15,6 @@ from palma_core.results.flags import Flag, FlagCode
 from palma_core.results.instrument import Instrument
 
 _TOO_FAST = 1.0  # k times a frame's duration
-_SORTED = 0.7  # correlation of gradient with time inside a frame
 _JUDGED_FRAMES = 3
 
 
@@ -37,12 +37,6 @@ def series_flags(
     )
     poor = sorted({name for name, rate in rates if (rate.misfit or 0) > POOR})
     misfits = [name for name, region in followed.items() if region.misfit]
-    first = slice(frames.start[0], frames.stop[0])
-    in_round = b[first][: len(np.unique(b[first]))]
-    ordered = (
-        abs(np.corrcoef(np.argsort(np.argsort(in_round)), np.arange(len(in_round)))[0, 1]) > _SORTED
-    )
-    ordered = ordered and abs(np.sign(np.diff(b)).mean()) > 0.5
     pauses = np.diff(time)
     lag = int(np.median(frames.stop - frames.start))
     usual = np.median(time[lag:] - time[:-lag]) if lag < len(time) else np.inf
@@ -53,7 +47,7 @@ def series_flags(
             f"The change in {', '.join(fast)} is largely over within one frame, so the frames "
             "hardly show it. Use --joint or a smaller --frame, or acquire fewer scans for each row."
         ),
-        FlagCode.UNSHUFFLED: bool(ordered and rates)
+        FlagCode.UNSHUFFLED: bool(ramps_of(b) and rates)
         and not joint
         and (
             "The gradients run in order while the sample changes, so a change of intensity is told "

@@ -68,15 +68,20 @@ def find_species(lines: Lines, time: Floats, nu: float, instrument: Instrument) 
     groups: list[tuple[JointFit, list[int]]] = []
     for index in np.argsort(-np.abs(lines.decays.values).max(axis=0))[:_MOST_LINES].tolist():
         fit = fit_as_one_line(Rows.of(lines.decays.take([index]), time), nu, width=True)
-        if is_sharp(fit, instrument, surely=True):
+        if is_sharp(fit, instrument):
             home = next((members for first, members in groups if _are_alike(first, fit)), None)
             if home is None:
                 groups.append((fit, [index]))
             else:
                 home.append(index)
-    found = []
-    for first, members in groups[:_MOST_SPECIES]:
+    found: list[Species] = []
+    for first, members in groups:
         rows = Rows.of(_weighted_sum(lines.decays.take(members)), time)
+        # Lines that are each too weak to prove that they are sharp may do so together.
+        if not is_sharp(first, instrument, surely=True) and len(members) > 1:
+            first = fit_as_one_line(rows, nu, width=True)
+        if len(found) == _MOST_SPECIES or not is_sharp(first, instrument, surely=True):
+            continue
         start, crowding = first.parameters * [1, 1, 0], first.smoothed.crowding
         fit = fit_jointly(rows, first.model, start, width="none", crowding=crowding)
         found.append(Species([lines.limits[n] for n in members], fit, _is_small(fit, instrument)))

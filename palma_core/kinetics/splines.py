@@ -179,6 +179,19 @@ class _Space:
         misfit = float(left @ left) / used + self.cost(coefficients)
         return _Linear(coefficients, used, freedom, self.likelihood(misfit, used, precision))
 
+    def best_likelihood(self, slopes: Floats, target: Floats, variance: float) -> float:
+        """The updates are slow to find that a term is constant, so that is tried outright."""
+        best = self.solve(slopes, target, 7, variance)
+        for n in self._smooth:
+            before = self._stiffness
+            self._stiffen(np.where(np.arange(len(before)) == n, _STIFFEST, before))
+            stiff = self.solve(slopes, target, 1, best.variance)
+            if stiff.likelihood > best.likelihood:
+                best = stiff
+            else:
+                self._stiffen(before)
+        return best.likelihood
+
     def _wanted_stiffness(self, coefficients: Floats, inverse: Floats) -> Floats:
         wanted = self._stiffness.copy()
         for n in self._smooth:
@@ -198,7 +211,7 @@ class _Space:
 def _best_space(space: _Space, slopes: Floats, target: Floats) -> _Space:
     variance = space.solve(slopes, target, 1, 1e-6).variance
     spaces = [_Space(space.time, space.terms, crowding) for crowding in _CROWDING]
-    found = np.array([one.solve(slopes, target, 7, variance).likelihood for one in spaces])
+    found = np.array([one.best_likelihood(slopes, target, variance) for one in spaces])
     # Crowded knots that only follow the noise would let the very start swing.
     return spaces[int(np.argmax(found - _PER_CROWDING * np.arange(len(spaces))))]
 

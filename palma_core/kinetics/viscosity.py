@@ -87,10 +87,11 @@ class Suspicion:
         witnesses, changing = 0, False
         for place, error in zip(compared.places, compared.errors, strict=True):
             changing |= _changes(place, error)
-            if _changes(place - own, np.hypot(error, compared.errors[0]), tolerance):
+            both = np.hypot(error, compared.errors[0])
+            if _changes(place - own, both, tolerance):
                 return None
             # It is a witness if it is much nearer to the reference's course than to a constant.
-            witnesses += _unrest(place, error) - _unrest(place - own, error) > 1.5
+            witnesses += _unrest(place, error) - _unrest(place - own, both) > 1.5
         if not changing:
             return None
         viscosity = Viscosity(reference, None, tuple(small))

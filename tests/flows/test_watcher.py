@@ -14,9 +14,9 @@ import pytest
 from flows.orchestration.dispatch import Dispatcher
 from flows.service.watcher import Watcher
 from palma_core.config import Config
-from palma_core.pipeline import series_result
+from palma_core.pipeline import frame_maps
 from palma_core.simulation.bruker import write_bruker
-from palma_core.simulation.scenarios import degradation, mixture, write_scenario
+from palma_core.simulation.scenarios import degradation, mixture, polymerisation, write_scenario
 from palma_core.simulation.spectrometer import acquire
 from palma_core.store.store import Store
 from tests.helpers import codes, edit, eventually, palma_process, record_of, smaller
@@ -173,9 +173,9 @@ def test_a_growing_run_has_only_its_new_frames_inverted(tmp_path, api_url, monke
         facility.share / "1",
         [],
     )
-    real = series_result.frame_decays
+    real = frame_maps.frame_decays
     monkeypatch.setattr(
-        series_result,
+        frame_maps,
         "frame_decays",
         lambda decay, frames: inverted.append(len(frames)) or real(decay, frames),
     )
@@ -210,20 +210,50 @@ def test_a_rule_joins_arriving_experiments_into_a_series(tmp_path, api_url):
     assert [version.provisional for version in record.versions] == [True, True, False]
 
 
-def test_two_watchers_and_a_webhook(tmp_path, api_url):
-    posted = []
+@pytest.fixture
+def hook():
+    """A server of our own, with its `url` and what it was `posted`."""
 
     class Hook(BaseHTTPRequestHandler):
         def do_POST(self):
-            posted.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            server.posted.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
             self.send_response(204)
             self.end_headers()
 
-    hook = HTTPServer(("127.0.0.1", 0), Hook)
-    threading.Thread(target=hook.serve_forever, daemon=True).start()
-    (tmp_path / "c.toml").write_text(
-        f"[service]\nsettle = 0.5\nwebhook = 'http://127.0.0.1:{hook.server_port}'"
+    server = HTTPServer(("127.0.0.1", 0), Hook)
+    server.posted, server.url = [], f"http://127.0.0.1:{server.server_port}"
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    yield server
+    server.shutdown()
+
+
+def test_a_target_is_announced_once(tmp_path, api_url, hook):
+    scenario, run, store = (
+        smaller(polymerisation(8), points=512),
+        tmp_path / "share/1",
+        tmp_path / "s",
     )
+    (tmp_path / "c.toml").write_text(
+        f"[service]\nsettle = 0.3\nwebhook = '{hook.url}'\n[kinetics]\ntarget_conversion = 0.6"
+    )
+    fids = acquire(scenario.sample, scenario.acquisition)
+    write_bruker(run, fids[:110], scenario.acquisition, "running")
+    arguments = "watch", run.parent, "--store", store, "--config", tmp_path / "c.toml"
+    with palma_process(*arguments, env={"PREFECT_API_URL": api_url}):
+        target = eventually(lambda: record_of(store, run)).target
+        assert not target.reached
+        assert target.time.value == pytest.approx(0.916 / 2e-4, rel=0.1)
+        for rows in (190, 220):
+            write_bruker(run, fids[:rows], scenario.acquisition, "running")
+            eventually(lambda rows=rows: len(record_of(store, run).regions[0].time) == rows - 63)
+        write_bruker(run, fids, scenario.acquisition)
+        eventually(lambda: len(hook.posted) > 1)
+    assert [post["event"] for post in hook.posted] == ["target_reached", "done"]
+
+
+def test_two_watchers_and_a_webhook(tmp_path, api_url, hook):
+    posted = hook.posted
+    (tmp_path / "c.toml").write_text(f"[service]\nsettle = 0.5\nwebhook = '{hook.url}'")
     for number in range(4):
         write_scenario(tmp_path / "share" / str(number), SMALL, seed=number)
     (tmp_path / "share/3/difflist").write_text("1\n2\n")
@@ -240,7 +270,6 @@ def test_two_watchers_and_a_webhook(tmp_path, api_url):
         palma_process(*arguments, env={"PREFECT_API_URL": api_url}),
     ):
         eventually(lambda: len({record["id"] for record in posted}) == 4)
-    hook.shutdown()
     assert sorted((Path(record["source"]).name, record["status"]) for record in posted) == [
         ("0", "done"),
         ("1", "done"),
