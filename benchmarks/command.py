@@ -67,7 +67,7 @@ def fill(store, count):
     """As many records, all pointing at the store's one result."""
     first = store.records()[-1]
     for number in range(count - 1):
-        store.save(replace(first, id=f"copy-{number}", source=f"{first.source}-{number}"))
+        store.save(first.but(id=f"copy-{number}", source=f"{first.source}-{number}"))
 
 
 def run(scratch):

@@ -2,11 +2,13 @@
 
 import os
 import threading
+from functools import cache
 from pathlib import Path
 
 import streamlit as st
 
-from palma_core.config import Config, load_config
+from flows.service.live_config import LiveConfig
+from palma_core.config import Config
 from palma_core.store.record import Record
 from palma_core.store.store import Store
 
@@ -15,9 +17,19 @@ def store() -> Store:
     return Store(Path(os.environ.get("PALMA_STORE", "palma-store")))
 
 
-def config() -> Config:
+@cache
+def _live_config() -> LiveConfig:
     file = os.environ.get("PALMA_CONFIG")
-    return load_config(Path(file) if file else None)
+    return LiveConfig(Path(file) if file else None)
+
+
+def config() -> Config:
+    return _live_config().current()
+
+
+def config_complaint() -> str | None:
+    config()
+    return _live_config().complaint
 
 
 def read_only() -> bool:

@@ -47,7 +47,7 @@ def choose_result(kind: str) -> tuple[Record, Path] | None:
     versions = {
         version.key[:8]: f"{number}: {version.method}, {version.created[:16].replace('T', ' ')} UTC"
         for number, version in enumerate(record.versions, start=1)
-        if not version.provisional
+        if version.kept or not version.provisional
     }
     chosen = "newest"
     if len(versions) > 1:

@@ -1,36 +1,26 @@
-"""Hands work to the flows, and shows how it is getting on."""
+"""Makes new versions of a result."""
 
 import streamlit as st
 
-from dashboard import context, navigation, text
-from palma_core.config import Config, Layer
-from palma_core.errors import InputError
+from dashboard import context, errands, navigation, text
+from palma_core.config import checked_settings
 from palma_core.inversion.methods import METHODS
+from palma_core.layers import Layer, difference, overlay
 from palma_core.pipeline.job import Job
 from palma_core.settings import Settings
 from palma_core.store.record import Record
+from palma_core.store.results import read_provenance
 from palma_core.text import parse_row_numbers
 
 
-def submit(job: Job) -> Record:
-    from flows.service.connection import dispatcher
-
-    if context.read_only():
-        raise InputError("This dashboard", "is read-only.")
-    bar = st.progress(0.0, "Starting")
-
-    def report(step: str, done: int, total: int) -> None:
-        bar.progress(done / max(total, 1), step.replace("_", " ").capitalize())
-
-    with dispatcher(context.store()) as dispatch:
-        record = dispatch(job, report)
-    bar.empty()
-    return record
-
-
-def redo(record: Record, settings: Settings, overrides: Layer) -> None:
-    """As a new version, starting from the settings of the version on show."""
-    outcome = submit(Job.to_redo(context.store(), record, overrides, Config.of(settings)))
+def redo(record: Record, settings: Settings, changes: Layer) -> None:
+    """As a new version, starting from the settings of the version on show. Only what then differs
+    from the newest version counts as the user's choice."""
+    store = context.store()
+    wanted = checked_settings(overlay(settings.model_dump(), changes), "The settings")
+    newest = read_provenance(store.result_path(record.versions[-1].key)).settings
+    choices = difference(newest.model_dump(), wanted.model_dump())
+    (outcome,) = errands.carry_out([Job.to_redo(store, record, choices, None)])
     if outcome.error:
         text.notice(outcome.error, "error")
     else:
@@ -66,6 +56,7 @@ def reprocess_form(record: Record, settings: Settings) -> None:
         )
         pressed = st.form_submit_button("Make a new version", type="primary")
     if pressed:
-        options = {"lam": "auto" if lam is None else lam} if method in ("auto", "palma") else {}
+        wanted = "auto" if lam is None else lam
+        options = {"lam": wanted} if method in ("auto", "palma") and wanted != stored else {}
         changes = {"phase0": phase0, "phase1": phase1, "exclude_rows": parse_row_numbers(rows)}
         redo(record, settings, {"inversion": {"method": method, **options}, "preprocess": changes})

@@ -2,6 +2,8 @@
 
 python register.py --store /var/lib/palma/store --scan /mnt/nmr --config facility.toml
 prefect worker start --pool palma
+
+Without --store it only makes the work pool, for `prefect deploy` and prefect.yaml.
 """
 
 import argparse
@@ -21,13 +23,16 @@ from prefect.workers.process import ProcessWorker
 from flows import deployed
 
 
-def register(store: Path, config: Path | None, folders: list[Path], minutes: float) -> None:
+def make_pool() -> None:
     # `prefect work-pool create` would make the server fetch a catalogue from outside.
     template = ProcessWorker.get_default_base_job_template()
     with get_client(sync_client=True) as client, suppress(ObjectAlreadyExists):
         client.create_work_pool(
             WorkPoolCreate(name="palma", type="process", base_job_template=template)
         )
+
+
+def register(store: Path, config: Path | None, folders: list[Path], minutes: float) -> None:
     common = {"store": str(store.resolve()), "config": config and str(config.resolve())}
     for flow in (deployed.process_experiment, deployed.kinetics, deployed.reprocess, deployed.scan):
         scans = flow is deployed.scan
@@ -46,11 +51,13 @@ def register(store: Path, config: Path | None, folders: list[Path], minutes: flo
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--store", type=Path, required=True)
+    parser.add_argument("--store", type=Path)
     parser.add_argument("--config", type=Path)
     parser.add_argument(
         "--scan", type=Path, nargs="*", default=[], help="folders to scan regularly"
     )
     parser.add_argument("--minutes", type=float, default=10, help="between scans")
     given = parser.parse_args()
-    register(given.store, given.config, given.scan, given.minutes)
+    make_pool()
+    if given.store:
+        register(given.store, given.config, given.scan, given.minutes)

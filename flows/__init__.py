@@ -5,6 +5,8 @@ The public interface is the command, and the flows in `flows.deployed`. The rest
 
 import os
 
+from flows.proxy import bypass_proxy
+
 # Prefect reads these when it is imported, and by default reports to its makers.
 for _name, _value in {
     "DO_NOT_TRACK": "1",
@@ -15,5 +17,8 @@ for _name, _value in {
 }.items():
     os.environ.setdefault(_name, _value)
 
-if _password := os.environ.get("PALMA_PASSWORD"):
+if _password := os.environ.get("PALMA_PREFECT_PASSWORD"):
     os.environ.setdefault("PREFECT_API_AUTH_STRING", f"palma:{_password}")
+
+
+bypass_proxy("localhost", "127.0.0.1", "::1")

@@ -2,22 +2,20 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from palma_core.errors import InputError
 from palma_core.inversion.methods import checked_options
+from palma_core.layers import Layer, overlay
 from palma_core.results.description import Description
 from palma_core.settings import Calibration, InversionSettings, Model, Settings, checked
 from palma_core.text import read_text
 
-Layer = dict[str, Any]  # some of the settings, nested like the TOML
 _NAMED_TABLES = ("regions", "probes")  # their keys are the user's own words
-_ALTERNATIVES = (("order", "law"), ("target_conversion", "target_mn"))  # one replaces the other
 _DESCRIBED = ("pulse_program", "nucleus", "probe")
 
 
@@ -62,6 +60,10 @@ class Service(Model):
     webhook: str | None = Field(None, pattern=r"^https?://")
     dask_address: str | None = None
     read_only: bool = False  # the dashboard accepts no work
+    jobs: PositiveInt | None = None  # at once; by default one for each core, and two at least
+    time_limit: PositiveFloat = 3600.0  # s for one job
+    memory_limit: PositiveFloat | None = None  # GB for one job; by default half of the machine's
+    share_timeout: PositiveFloat = 30.0  # s without an answer after which a share hangs
 
 
 class _RunnableSettings(Settings):
@@ -110,26 +112,6 @@ class Config(_RunnableSettings):
         return checked_settings(overlay(layer, overrides), source)
 
 
-def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
-    """`base` with the keys of `top`. Regions, and another method's options, are replaced."""
-    merged = dict(base)
-    for table, values in top.items():
-        below = {} if table == "regions" else base.get(table, {})
-        if table == "inversion" and not _share_options(below.get("method"), values):
-            below = {key: below[key] for key in ("diffusion_range", "grid_points") if key in below}
-        for either in _ALTERNATIVES if table == "kinetics" else ():
-            if any(values.get(key) is not None for key in either):
-                below = {key: value for key, value in below.items() if key not in either}
-        merged[table] = {**below, **values}
-    return merged
-
-
-def _share_options(method: object, inversion: Mapping[str, Any]) -> bool:
-    """Whether the options of `method` still hold under the one that `inversion` names."""
-    both = {str(name).lower() for name in (method, inversion.get("method", method))}
-    return len(both) == 1 or both == {"auto", "palma"}
-
-
 def with_method(layer: Layer, method: object) -> Layer:
     """`method = ...` outside any table is short for the same key of [inversion]."""
     inversion = layer.get("inversion", {})
@@ -138,11 +120,12 @@ def with_method(layer: Layer, method: object) -> Layer:
     return {**layer, "inversion": {**inversion, "method": method}}
 
 
-def load_config(file: Path | None) -> Config:
+def load_config(file: Path | None, text: str | None = None) -> Config:
+    """`text` is what `toml_text` gave for the file, if it has been read already."""
     if file is None:
         return Config()
     try:
-        values = _normalised(tomllib.loads(toml_text(file)), file)
+        values = _normalised(tomllib.loads(toml_text(file) if text is None else text), file)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             file,

@@ -25,3 +25,7 @@ class UnfinishedError(InputError):
 
 class RunningError(UnfinishedError):
     """An experiment that the spectrometer itself marks as in progress."""
+
+
+class StoppedError(InputError):
+    """A job that was cancelled, or went beyond its limits. Its data may well be sound."""

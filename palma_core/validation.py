@@ -23,7 +23,7 @@ def describe(error: ValidationError, model: type[BaseModel]) -> str:
             sentence = f"unknown key {key!r}. {hint}"
         elif problem["type"] == "missing":
             sentence = f"{key} is missing."
-        elif isinstance(problem["input"], dict | BaseModel):
+        elif isinstance(problem["input"], dict | BaseModel) or key.endswith("webhook"):  # a secret
             sentence = f"{key}: {reason}." if key else f"{reason}."
         else:
             sentence = f"{key} = {problem['input']!r}: {reason}."

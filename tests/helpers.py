@@ -4,9 +4,12 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from dataclasses import replace
+from http.client import HTTPConnection
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +125,47 @@ def require_tool(path, name):
     if not path:
         (pytest.fail if os.environ.get("PALMA_REQUIRE_TOOLS") else pytest.skip)(f"needs {name}")
     return path
+
+
+def runs_of(client, record_id):
+    """The flow runs that worked on a record, oldest first."""
+    from prefect.client.schemas.sorting import FlowRunSort
+
+    runs = client.read_flow_runs(sort=FlowRunSort.EXPECTED_START_TIME_DESC)
+    return [run for run in runs[::-1] if run.parameters.get("record") == record_id]
+
+
+@contextmanager
+def listening_hook():
+    """A webhook of our own, with its `url`, what it was `posted`, and the `headers` of that."""
+
+    class Hook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            if self.path.startswith("/moved"):
+                self.send_response(302)
+                self.send_header("Location", "/")
+            else:
+                server.posted.append(json.loads(body))
+                server.headers.append(self.headers)
+                self.send_response(204)
+            self.end_headers()
+
+        def do_GET(self):
+            self.send_response(204)
+            self.end_headers()
+
+    server = HTTPServer(("127.0.0.1", 0), Hook)
+    server.posted, server.headers, server.url = [], [], f"http://127.0.0.1:{server.server_port}"
+    threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+    try:
+        yield server
+    finally:
+        server.shutdown()
+        server.server_close()
+
+
+def answer(url, path, method="GET", body=None, **headers):
+    connection = HTTPConnection(url.removeprefix("http://").removesuffix("/api"), timeout=30)
+    connection.request(method, path, body, headers)
+    return connection.getresponse()

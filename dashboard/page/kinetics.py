@@ -14,21 +14,14 @@ from palma_core.export.units import Unit
 from palma_core.export.views import KineticsView, MapView
 from palma_core.pipeline.explore import frame_map, retrace
 from palma_core.results.attributes import Findings, Provenance
-from palma_core.results.flags import FlagCode
+from palma_core.results.flags import OF_THE_FILES, FlagCode
 from palma_core.settings import LawName
 from palma_core.store.record import Record
 from palma_core.store.results import open_result, reading_result
 
 _OTHER = "Another range …"
 _LAWS = get_args(LawName)
-_OF_THE_RUN = (
-    FlagCode.LIVE,
-    FlagCode.STOPPED,
-    FlagCode.MISSING_EXPERIMENT,
-    FlagCode.GAIN_CHANGED,
-    FlagCode.TEMPERATURE_CHANGED,
-    FlagCode.IMPLAUSIBLE_TEMPERATURE,
-)
+_OF_THE_RUN = OF_THE_FILES | {FlagCode.LIVE, FlagCode.IMPLAUSIBLE_TEMPERATURE}
 
 
 def show() -> None:

@@ -7,7 +7,7 @@ from datetime import date
 import streamlit as st
 
 from dashboard import context, navigation, text
-from flows.service.presence import watchers
+from flows.service.presence import conditions
 from palma_core.export.markup import one_line
 from palma_core.store.record import Record
 
@@ -76,12 +76,21 @@ def _listing(wanted: Callable[[Record], bool] | None) -> None:
     if wanted is None and records:
         st.rerun()
     counts = Counter(record.status for record in records)
-    alive = any(watchers(context.store()).values())
+    alive = conditions(context.store())
     tags = [text.tag(f"{counts[name]} {name}", name) for name in ("done", "waiting", "failed")]
     tags += [
         text.tag("The watcher is running", "done") if alive else text.tag("No watcher is running")
     ]
+    if busy := sum(one.running + one.queued for one in alive):
+        tags.append(text.tag(f"{busy} to do"))
+    shares = {folder: trouble for one in alive for folder, trouble in one.shares.items()}
+    tags += [
+        text.tag(folder, "failed" if trouble else "done") for folder, trouble in shares.items()
+    ]
     text.html("".join(tags))
+    for folder, trouble in shares.items():
+        if trouble:
+            text.notice(f"{folder} {trouble}. Watching goes on when it is back.", "error")
     if wanted is None:
         st.info(_EMPTY)
         return

@@ -5,10 +5,10 @@ from pathlib import Path, PureWindowsPath
 
 import streamlit as st
 
-from dashboard import context, navigation, text, work
-from palma_core.config import Layer
+from dashboard import context, errands, navigation, text
 from palma_core.export.markup import file_stem
 from palma_core.inversion.methods import METHODS
+from palma_core.layers import Layer
 from palma_core.pipeline.job import Job
 from palma_core.readers.discovery import experiments_in_file
 from palma_core.settings import FAMILIES
@@ -66,7 +66,7 @@ def _process(file: Path, overrides: Layer, as_series: bool) -> None:
         if as_series
         else [Job.for_experiment(source, config, overrides) for source in experiments_in_file(file)]
     )
-    records = [work.submit(job) for job in jobs]
+    records = errands.carry_out(jobs)
     if len(records) == 1 and records[0].result:
         navigation.go_to(records[0])
     for record in records:

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import sys
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -10,6 +9,7 @@ import typer
 
 import palma_core
 from flows.cli import instrument, process, results, serve, simulate
+from flows.cli.console import spell_out_symbols
 from flows.cli.output import complain
 from palma_core.errors import InputError
 
@@ -28,9 +28,7 @@ def main(
     """Diffusion NMR (DOSY), from the spectrometer's folder to maps, dispersity and rates."""
     # Read when numpy loads. Our threads are over chunks, so BLAS need not start any of its own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):  # an old Windows console has no δ
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    spell_out_symbols()
     if version:
         typer.echo(f"palma-dosy {palma_core.__version__}")
 
@@ -56,6 +54,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "list": results.list_records,
     "export": results.export,
     "prune": results.prune,
+    "verify": results.verify,
     "watch": serve.watch,
     "up": serve.up,
     "dashboard": serve.dashboard,

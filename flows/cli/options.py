@@ -14,7 +14,8 @@ from palma_core.errors import InputError
 from palma_core.text import parse_number, parse_range, parse_row_numbers
 
 if TYPE_CHECKING:
-    from palma_core.config import Config, Layer
+    from palma_core.config import Config
+    from palma_core.layers import Layer
     from palma_core.store.store import Store
 
 DEFAULT_STORE = Path("palma-store")
@@ -205,7 +206,8 @@ def _layer(options: dict[str, SettingOption], given: dict[str, Any]) -> "Layer":
 
 
 def checked_config(file: Path | None, overrides: "Layer") -> "Config":
-    from palma_core.config import checked_settings, load_config, overlay
+    from palma_core.config import checked_settings, load_config
+    from palma_core.layers import overlay
 
     with wrong_usage():
         config = load_config(file)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from flows.cli.console import readable
 from palma_core.export.markup import printable
 
 if TYPE_CHECKING:
@@ -25,18 +26,20 @@ def complain(problem: object) -> None:
             f"{problem.filename}: {problem.strerror}. Check the path, its permissions and the "
             "free space."
         )
-    typer.echo(printable(str(problem)), err=True)
+    typer.echo(readable(printable(str(problem)), sys.stderr), err=True)
 
 
 def say(text: str) -> None:
-    typer.echo(printable(text))
+    typer.echo(readable(printable(text), sys.stdout))
 
 
 def print_table(rows: Sequence[Mapping[str, str]], header: bool = True) -> None:
     """Plain columns: Rich's tables take seconds for a large store, and fold numbers in two. Columns
     that do not fit go under their row."""
-    labels = list(rows[0]) if rows else []
-    cells = [[" ".join(cell.split()) for cell in row.values()] for row in rows]
+    labels = [readable(label, sys.stdout) for label in rows[0]] if rows else []
+    cells = [
+        [" ".join(readable(cell, sys.stdout).split()) for cell in row.values()] for row in rows
+    ]
     widths = [max(map(len, column)) for column in zip(*[labels] * header, *cells, strict=True)]
     kept = max(sum(end - 2 <= WIDTH for end in accumulate(width + 2 for width in widths)), 1)
 
@@ -83,6 +86,10 @@ def print_record(record: "Record", as_json: bool) -> None:
         print_regions(region_rows(record.regions))
         notes = list(map(wrapped, progress_notes(record.conversion, record.target)))
         notes += [wrapped(flag.message, "! ") for flag in record.flags]
+        if record.layers and (saved := record.layers.saved):
+            keys = (["regions"] if table == "regions" else keys for table, keys in saved.items())
+            listed = ", ".join(key for some in keys for key in some)
+            notes.append(wrapped(f"Saved with this record, until --reset: {listed}."))
         say(
             "\n".join(
                 [*notes, *map(wrapped, dispersity_notes(record.regions)), f"Stored as {record.id}"]

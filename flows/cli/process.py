@@ -23,7 +23,8 @@ from palma_core.errors import InputError
 
 if TYPE_CHECKING:
     from flows.orchestration.dispatch import Dispatcher
-    from palma_core.config import Config, Layer
+    from palma_core.config import Config
+    from palma_core.layers import Layer
     from palma_core.pipeline.job import Job
     from palma_core.store.record import Record
     from palma_core.store.store import Store
@@ -32,6 +33,10 @@ Groups = Sequence[Sequence["Job"]]  # for each argument, the jobs that it names
 Paths = Annotated[
     list[Path],
     typer.Argument(metavar="PATH...", help="Experiments, zips, tables, or folders of them."),
+]
+
+Reset = Annotated[
+    bool, typer.Option("--reset", help="Drop the regions, rows and method that users have saved.")
 ]
 
 
@@ -45,9 +50,11 @@ def _from_paths(plan: Callable[[list[Path], "Config", "Layer"], Groups]) -> Call
         config: ConfigFile = None,
         as_json: AsJson = False,
         prefect: UsePrefect = None,
+        reset: Reset = False,
     ) -> None:
-        groups = plan(paths, checked_config(config, overrides), overrides)
-        _process(groups, open_store(store), as_json, prefect)
+        planned = plan(paths, checked_config(config, overrides), overrides)
+        groups = [[job.but(reset=reset) for job in group] for group in planned]
+        process_groups(groups, open_store(store), as_json, prefect)
 
     command.__doc__ = plan.__doc__
     return settings_options(FOLLOWING)(command)
@@ -82,8 +89,9 @@ def reprocess(
     config: ConfigFile = None,
     as_json: AsJson = False,
     prefect: UsePrefect = None,
+    reset: Reset = False,
 ) -> None:
-    """Redo results as new versions. Options go on top of --config, or of their own settings."""
+    """Redo results as new versions. Users' choices, and these options, go on top of --config."""
     from palma_core.pipeline.job import Job
 
     chosen, opened = checked_config(config, overrides), open_store(store)
@@ -96,12 +104,13 @@ def reprocess(
         else [r for r in opened.records(brief=True) if r.source]
     )
     groups = [
-        [Job.to_redo(opened, record, overrides, chosen if config else None)] for record in records
+        [Job.to_redo(opened, record, overrides, chosen if config else None, reset)]
+        for record in records
     ]
-    _process(groups, opened, as_json, prefect)
+    process_groups(groups, opened, as_json, prefect)
 
 
-def _process(groups: Groups, store: "Store", as_json: bool, prefect: bool | None) -> None:
+def process_groups(groups: Groups, store: "Store", as_json: bool, prefect: bool | None) -> None:
     """It is a failure if a group gave no result at all."""
     from flows.service.connection import dispatcher
 

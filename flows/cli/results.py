@@ -59,12 +59,15 @@ def export(
                 f"--format {file_format}",
                 f"is unknown. Choose from: {', '.join(formats.SUFFIXES)}.",
             )
-    record = open_store(store).find(name)
-    if not record.result:
+    opened = open_store(store)
+    record = opened.find(name)
+    if not record.versions:
         raise InputError(
             record.id, f"has no result to export, as its status is {record.status}. {record.error}"
         )
-    with reading_result(Path(record.result), record.source) as result:
+    if not record.result:
+        complain(f"This is the newest result, from before its status became {record.status}.")
+    with reading_result(opened.result_path(record.versions[-1].key), record.source) as result:
         content = formats.export(result, file_format.lower(), table)
     output.parent.mkdir(parents=True, exist_ok=True)
     output.write_bytes(content)
@@ -81,8 +84,41 @@ def prune(
         ),
     ] = 3600,
     store: StoreFolder = DEFAULT_STORE,
+    users_too: Annotated[
+        bool, typer.Option("--users-too", help="Also old versions that users have made.")
+    ] = False,
 ) -> None:
     """Remove old versions."""
     from palma_core.store import housekeeping
 
-    say(f"Removed {housekeeping.prune(open_store(store), keep, grace)} result(s).")
+    say(f"Removed {housekeeping.prune(open_store(store), keep, grace, users_too)} result(s).")
+
+
+def verify(
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Make damaged results again from their sources.")
+    ] = False,
+    store: StoreFolder = DEFAULT_STORE,
+    as_json: AsJson = False,
+) -> None:
+    """Check every record and result against its checksums. The exit status is 1 for damage."""
+    from palma_core.store.verification import find_damage
+
+    opened = open_store(store)
+    if not opened.exists:
+        raise InputError(opened.root, "is not a store. Check --store.")
+    checked, damage = find_damage(opened)
+    if repair and (records := [found.record for found in damage if found.repairable]):
+        from flows.orchestration.dispatch import Dispatcher
+        from palma_core.pipeline.job import Job
+
+        for record in records:
+            redone = Dispatcher(opened)(Job.to_redo(opened, record, {}, None))
+            complain(redone.error or f"Made {record.id} again.")
+        checked, damage = find_damage(opened)
+    for found in damage:
+        say(json.dumps(found.public()) if as_json else f"{found.record.id}: {found.problem}")
+    if not as_json:
+        say(f"Checked {checked} result(s), and found {len(damage) or 'no'} fault(s).")
+    if damage:
+        raise typer.Exit(1)

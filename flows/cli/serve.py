@@ -18,7 +18,14 @@ from flows.cli.options import (
     wrong_usage,
 )
 from flows.cli.output import say
-from flows.service.servers import LOOPBACK, Child, claim_port, dashboard_server, prefect_server
+from flows.service.servers import (
+    LOOPBACK,
+    Child,
+    answers,
+    claim_port,
+    dashboard_server,
+    prefect_server,
+)
 from flows.service.supervisor import stop_on_sigterm, supervise
 
 if TYPE_CHECKING:
@@ -37,7 +44,7 @@ Port = Annotated[
     int, typer.Option(min=0, max=65535, metavar="N", help="Of the dashboard; 0 takes any free one.")
 ]
 Host = Annotated[
-    str, typer.Option(help="The address to listen on. Beyond loopback, set PALMA_PASSWORD.")
+    str, typer.Option(help="The dashboard's address. Beyond loopback, set PALMA_PASSWORD.")
 ]
 ReadOnly = Annotated[
     bool, typer.Option("--read-only", help="The dashboard accepts no uploads and no reprocessing.")
@@ -66,14 +73,13 @@ def watch(
     """Process experiments as they arrive, through Prefect."""
     with until_stopped():
         from flows.service import watch as service
+        from flows.service.live_config import LiveConfig
+        from flows.service.share import check_folders
 
-        chosen, opened = checked_config(config, {}), open_store(store)
-        if settle is not None:
-            chosen = chosen.model_copy(
-                update={"service": chosen.service.model_copy(update={"settle": settle})}
-            )
+        opened = open_store(store)
         with wrong_usage():
-            service.check_folders(folders, opened)
+            chosen = LiveConfig(config, settle)
+            check_folders(folders, opened)
         service.watch(folders, opened, chosen)
 
 
@@ -103,9 +109,12 @@ def up(
     ] = 4200,
     host: Host = LOOPBACK,
     read_only: ReadOnly = False,
+    prefect_host: Annotated[
+        str, typer.Option(help="The same for Prefect. Beyond loopback, set PALMA_PREFECT_PASSWORD.")
+    ] = LOOPBACK,
 ) -> None:
     """Run the Prefect server, the watcher and the dashboard together."""
-    from flows.service.watch import check_folders
+    from flows.service.share import check_folders
 
     checked_config(config, {})
     with wrong_usage():
@@ -122,6 +131,7 @@ def up(
                 port,
                 prefect_port,
                 read_only,
+                prefect_host,
             )
         )
 
@@ -136,11 +146,14 @@ def start_service(
     port: int,
     prefect_port: int,
     read_only: bool = False,
+    prefect_host: str = LOOPBACK,
 ) -> list[Child]:
     """Starts the three, prints their addresses, and leaves it to `stack` to stop them."""
+    from flows.service.live_config import for_children
+
     claim_port(host, port, "--port")
     api_url = os.environ.get("PREFECT_API_URL")
-    servers = [] if api_url else [prefect_server(store, host, prefect_port)]
+    servers = [] if api_url else [prefect_server(store, prefect_host, prefect_port)]
     servers.append(dashboard_server(store.create(), host, port, config, read_only))
     for server in servers:
         stack.enter_context(server)
@@ -150,10 +163,12 @@ def start_service(
         for option, value in (("settle", settle), ("config", config))
         if value is not None
     ]
-    api_url = api_url or f"{servers[0].wait().url}/api"
-    watcher = stack.enter_context(Child("watcher", arguments, {"PREFECT_API_URL": api_url}))
-    say(
-        f"Dashboard: {servers[-1].wait().url}\nPrefect:   {api_url.removesuffix('/api')}\nStop "
-        "with Ctrl-C."
-    )
+    if api_url:
+        state = "" if answers(f"{api_url.rstrip('/')}/health") else " It does not answer just now."
+        prefect = f"not started, since PREFECT_API_URL names a server.{state}"
+    else:
+        prefect = servers[0].wait().url
+    environment = for_children(config) | {"PREFECT_API_URL": api_url or f"{prefect}/api"}
+    watcher = stack.enter_context(Child("watcher", arguments, environment))
+    say(f"Dashboard: {servers[-1].wait().url}\nPrefect:   {prefect}\nStop with Ctrl-C.")
     return [*servers, watcher]

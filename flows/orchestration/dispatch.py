@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -21,6 +22,7 @@ class Dispatcher:
     store: Store
     api_url: str | None = None  # None: without Prefect
     labels: tuple[str, ...] = ()  # tags of the flow runs
+    limited: bool = False  # by the service's time limit
 
     def __call__(self, job: Job, progress: Progress = unwatched) -> Record:
         """Passing faults, such as a full disk or a server that is down, raise OSError."""
@@ -35,7 +37,7 @@ class Dispatcher:
             from flows.orchestration.flow import run_flow
 
             try:
-                return run_flow(job, work, progress, self.labels)
+                return run_flow(job, work, progress, self.labels, self.limited)
             except (OSError, InputError):
                 raise
             except Exception as error:  # bad data ends in a record, so this is the machinery's
@@ -44,16 +46,26 @@ class Dispatcher:
                 ) from error
 
 
+def quiet_console() -> None:
+    """Before Prefect is imported. Failures are told in our own words; the server gets its logs."""
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+
+
 @contextmanager
 def prefect_client_settings(url: str) -> Iterator[None]:
-    # Failures are reported in our own words; the server still gets the logs.
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+    quiet_console()
+    from prefect import settings
 
-    with temporary_settings({PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 2}):
+    chosen: dict[Any, object] = {
+        settings.PREFECT_API_URL: url,
+        settings.PREFECT_CLIENT_MAX_RETRIES: 2,
+    }
+    if credentials := os.environ.get("PREFECT_API_AUTH_STRING"):  # perhaps set since the import
+        chosen[settings.PREFECT_API_AUTH_STRING] = credentials
+    with settings.temporary_settings(chosen):
         yield
 
 
 def flush_prefect() -> None:
-    if module := sys.modules.get("flows.orchestration.flow"):
+    if module := sys.modules.get("flows.orchestration.reports"):
         module.flush_reports()

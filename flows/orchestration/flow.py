@@ -1,89 +1,33 @@
-"""The Prefect flow: one flow run for each data set, one task for each step and each chunk."""
+"""The Prefect flow: one flow run for each data set."""
 
-import base64
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache, partial
-from pathlib import Path
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any, NoReturn
 
-from prefect import Flow, Task, flow, tags
-from prefect.artifacts import create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
-from prefect.events.worker import EventsWorker
-from prefect.exceptions import FailedRun
-from prefect.logging.handlers import APILogWorker
-from prefect.states import Failed, State
-from prefect.task_runners import ThreadPoolTaskRunner
+from prefect import flow, tags
+from prefect.client.orchestration import get_client
+from prefect.client.schemas.actions import GlobalConcurrencyLimitCreate
+from prefect.concurrency.sync import concurrency
+from prefect.exceptions import Abort, ObjectAlreadyExists
+from prefect.settings import get_current_settings
+from prefect.states import Cancelled, Completed, Failed, State
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from palma_core.errors import InputError
-from palma_core.export.markup import markdown_table, plain_markdown, printable
-from palma_core.export.summary import region_rows
+from flows.orchestration.reports import log_to_runs, report
+from flows.orchestration.tasks import PrefectRunner
+from palma_core.errors import InputError, StoppedError
+from palma_core.export.markup import one_line, printable
+from palma_core.pipeline.failures import over_time
 from palma_core.pipeline.job import Job
 from palma_core.pipeline.process import Work
-from palma_core.pipeline.runner import Progress, unwatched, usable_cores
-from palma_core.store.record import Record
-from palma_core.store.results import open_result
+from palma_core.pipeline.runner import Progress, usable_cores
+from palma_core.store.record import Record, short_name
 
-T = TypeVar("T")
-
-
-def _invoke(work: Callable[[], Any]) -> Any:
-    return work()
-
-
-@cache
-def _as_task(step: Callable[..., Any]) -> Task[..., Any]:
-    """It takes the step with its arguments bound, so that neither Prefect nor Dask hashes or walks
-    the arrays in them."""
-    return Task(
-        _invoke, name=step.__name__.replace("_", " "), cache_policy=NO_CACHE, persist_result=False
-    )
-
-
-@dataclass(frozen=True)
-class PrefectRunner:
-    progress: Progress = unwatched
-
-    def run(self, step: Callable[..., T], *arguments: Any) -> T:
-        self.progress(step.__name__, 0, 1)
-        result: T = _as_task(step)(partial(step, *arguments))
-        return result
-
-    def map(self, step: Callable[..., T], items: Sequence[Any], *shared: Any) -> list[T]:
-        results: list[T] = []
-        if items:
-            for future in _as_task(step).map([partial(step, item, *shared) for item in items]):
-                results.append(future.result())
-                self.progress(step.__name__, len(results), len(items))
-        return results
-
-
-def work_in_tasks(work: Work, progress: Progress = unwatched) -> Record:
-    """The engine within a running flow."""
-    record = work(PrefectRunner(progress))
-    if record.result and not record.versions[-1].provisional:
-        _publish_artifacts(record)
-    return record
-
-
-def final_state(records: list[Record]) -> State[Any] | list[str]:
-    errors = [record.error or "" for record in records if record.status == "failed"]
-    return Failed(message="\n".join(errors)) if errors else [record.id for record in records]
-
-
-def with_task_runner(chosen: Flow[..., T], dask_address: str | None) -> Flow[..., T]:
-    if dask_address is None:
-        return chosen.with_options(task_runner=ThreadPoolTaskRunner(max_workers=usable_cores()))
-    try:
-        from prefect_dask import DaskTaskRunner
-    except ImportError:
-        raise InputError(
-            "dask_address", "needs the Dask extra: pip install 'palma-dosy[dask]'."
-        ) from None
-    return chosen.with_options(task_runner=DaskTaskRunner(address=dask_address))
+_LIMIT = "palma"  # a global concurrency limit, which does nothing until an operator enables it
+_LEASE = 60.0  # s for which a killed run keeps its slot
 
 
 @dataclass
@@ -91,7 +35,7 @@ class _Call:
     """What cannot be a flow's parameter: the server would store it, and Dask would pickle it."""
 
     work: Work
-    progress: Progress
+    runner: PrefectRunner
     record: Record | None = None
 
 
@@ -99,49 +43,82 @@ _call: ContextVar[_Call] = ContextVar("call")
 
 
 @flow(name="palma", flow_run_name="{name}", persist_result=False)
-def _palma(name: str, source: str) -> State[Any] | list[str]:
+def _palma(name: str, record: str, source: str) -> State[Any]:
     """Read, preprocess, invert in chunks, and publish one diffusion experiment or series."""
-    return final_state([_process_call()])
+    return _process_call()
 
 
-def _process_call() -> Record:
+def _process_call() -> State[Any]:
     call = _call.get()
-    call.record = work_in_tasks(call.work, call.progress)
-    return call.record
+    with concurrency(_LIMIT, lease_duration=_LEASE):
+        call.record = record = call.work(call.runner)
+        report(record)
+    if call.runner.cancelled:
+        return Cancelled(message="No result was published.")
+    if record.status == "done":
+        return Completed()
+    name = "Waiting" if record.status == "waiting" else "Failed"
+    return Failed(name=name, message=printable(record.error or ""))
 
 
 def run_flow(
-    job: Job, work: Work, progress: Progress = unwatched, labels: Sequence[str] = ()
+    job: Job, work: Work, progress: Progress, labels: Sequence[str], limited: bool
 ) -> Record:
-    """Run the flow in this process, against the configured server."""
-    call = _Call(work, progress)
-    token = _call.set(call)
+    """Run the flow in this process, against the configured server. A `limited` run has the
+    service's time limit, and gives way to others once it turns out to be slow."""
+    service, described = job.config.service, job.description()
+    _offer_limit(get_current_settings().api.url)
+    log_to_runs()
+    chosen = _palma.with_options(
+        task_runner=_task_runner(service.dask_address),
+        timeout_seconds=service.time_limit if limited else None,
+    )
+    name = one_line(" ".join([short_name(job.source), described.title if described else ""]), 120)
+    instrument = one_line(described.instrument, 60) if described else ""
+    call = _Call(work, PrefectRunner(job.source, progress, limited and not service.dask_address))
+    token, state = _call.set(call), None
     try:
-        with tags(*labels), suppress(FailedRun):
-            with_task_runner(_palma, job.config.service.dask_address)(
-                job.id, printable(str(job.source))
-            )
+        # The server refuses any further state of a run that it has already cancelled.
+        with tags(*labels, *filter(None, [instrument])), suppress(Abort):
+            state = chosen(name, job.id, printable(str(job.source)), return_state=True)
     finally:
         _call.reset(token)
-    assert call.record
-    return call.record
+    if call.record:
+        return call.record
+    if state and "exceeded timeout" in (state.message or ""):  # a share's timeout has the same name
+        return work(_Stopped(over_time(job)))
+    if state:
+        state.result()
+    raise ConnectionError("Prefect did not let the run start.")
 
 
-def flush_reports() -> None:
-    """Logs and task states travel in the background. Call this before stopping their server."""
-    APILogWorker.drain_all(timeout=5)
-    EventsWorker.drain_all(timeout=5)
+@dataclass(frozen=True)
+class _Stopped:
+    """A runner for work that is only to note why it has ended."""
+
+    reason: StoppedError
+
+    def run(self, *_: Any) -> NoReturn:
+        raise self.reason
+
+    map = run
 
 
-def _publish_artifacts(record: Record) -> None:
-    from palma_core.export.figures import render
+@cache
+def _offer_limit(api_url: str | None) -> None:
+    limit = GlobalConcurrencyLimitCreate(name=_LIMIT, limit=usable_cores(), active=False)
+    with get_client(sync_client=True) as client, suppress(ObjectAlreadyExists):
+        client.create_global_concurrency_limit(limit)
 
-    assert record.result
-    picture = render(open_result(Path(record.result)), "png", dpi=90)
-    address = "data:image/png;base64," + base64.b64encode(picture).decode()
-    flags = "".join(f"\n- {plain_markdown(flag.message)}" for flag in record.flags)
-    summary = (
-        "# "
-        f"{plain_markdown(record.name)}\n\n![map]({address})\n\n{markdown_table(region_rows(record.regions))}\n{flags}"
-    )
-    create_markdown_artifact(summary, key=f"summary-{record.id}")
+
+def _task_runner(dask_address: str | None) -> TaskRunner[Any]:
+    if dask_address is None:
+        return ThreadPoolTaskRunner(max_workers=usable_cores())
+    try:
+        from prefect_dask import DaskTaskRunner
+    except ImportError:
+        raise InputError(
+            "dask_address", "needs the Dask extra: pip install 'palma-dosy[dask]'."
+        ) from None
+    runner: TaskRunner[Any] = DaskTaskRunner(address=dask_address)
+    return runner

@@ -1,7 +1,4 @@
-"""Runs a server that stops when the process that started it is gone, even after `kill -9`.
-
-The parent holds the other end of standard input, so that closes exactly when it dies.
-"""
+"""Runs a server that stops when the process that started it is gone, even after `kill -9`."""
 
 import os
 import runpy
@@ -9,14 +6,20 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 from importlib import import_module
+
+import psutil
 
 _GRACE = 8.0
 
 
-def _stop_with_parent() -> None:
-    while os.read(sys.stdin.fileno(), 1024):
-        pass
+def _stop_with(parent: int) -> None:
+    """By polling: on Windows, a thread that blocks on a pipe can hang the import of numpy."""
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
     signal.raise_signal(signal.SIGTERM)
     time.sleep(_GRACE)
     os._exit(1)
@@ -26,8 +29,11 @@ def _prefect(host: str, port: str) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    from flows.service.origin_guard import OriginGuard
+    from flows.service.servers import is_loopback
+
     uvicorn.run(
-        create_app(final=True),
+        OriginGuard(create_app(final=True), is_loopback(host)),
         host=host,
         port=int(port),
         access_log=False,
@@ -55,8 +61,8 @@ def _palma(*arguments: str) -> None:
 
 
 if __name__ == "__main__":
-    threading.Thread(target=_stop_with_parent, daemon=True).start()
-    kind, *rest = sys.argv[1:]
+    parent, kind, *rest = sys.argv[1:]
+    threading.Thread(target=_stop_with, args=(int(parent),), daemon=True).start()
     if kind == "prefect":
         _prefect(*rest)
     else:

@@ -1,14 +1,15 @@
 """Which jobs the experiments in the watched folders call for, under the config's rules."""
 
 import time
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from pathlib import Path
 
 from palma_core.config import Config
 from palma_core.pipeline.job import Job
 from palma_core.readers.discovery import experiments_in_file, find_experiments, is_data_file
-from palma_core.store.record import record_id
+from palma_core.store.manifest import is_whole
+from palma_core.store.record import Record, record_id
 from palma_core.store.store import Store
 
 
@@ -26,7 +27,8 @@ def single_jobs(path: Path, config: Config) -> list[Job]:
     """Several, if it is a zip of several experiments or a file of several tables."""
     sources = experiments_in_file(path) if is_data_file(path.name) else [path]
     return [
-        Job(id=record_id(source), source=source, config=config, patient=True) for source in sources
+        Job(id=record_id(source), source=source, config=config, patient=True, cause="arrival")
+        for source in sources
     ]
 
 
@@ -37,26 +39,46 @@ def series_job(parent: Path, members: Iterable[Path], config: Config) -> Job:
         members=tuple(sorted(members)),
         config=config,
         patient=True,
+        cause="arrival",
     )
 
 
 def is_dealt_with(job: Job, store: Store, fingerprint: str) -> bool:
     """Whether the store has the last word on these very files."""
     record = store.get(job.id, brief=True)
-    return record is not None and record.is_last_word_on(fingerprint)
+    return record is not None and record.is_last_word_on(fingerprint) and not needs_repair(record)
 
 
-def jobs_at_rest(folders: Sequence[Path], store: Store, config: Config) -> list[Job]:
-    """One look at the folders, for a scheduled scan: the jobs that are due, and whose files do not
-    change during the settle time."""
+def needs_repair(record: Record) -> bool:
+    return record.result is not None and not record.archived and not is_whole(Path(record.result))
+
+
+def jobs_under(path: Path, config: Config) -> list[Job]:
+    """A member of a series calls for the whole series."""
     jobs: list[Job] = []
-    series = defaultdict(list)
-    for path in (found for folder in folders for found in find_experiments(folder)):
-        if in_series(path, config):
-            series[path.parent].append(path)
+    parents = set()
+    for source in find_experiments(path):
+        if in_series(source, config):
+            parents.add(source.parent)
         else:
-            jobs += single_jobs(path, config)
-    jobs += [series_job(parent, members, config) for parent, members in series.items()]
+            jobs += single_jobs(source, config)
+    for parent in sorted(parents):
+        siblings = (found for found in find_experiments(parent) if found.parent == parent)
+        jobs.append(series_job(parent, (s for s in siblings if in_series(s, config)), config))
+    return jobs
+
+
+def with_patience(job: Job, store: Store) -> Job:
+    """For callers that come and go: the record says how long these files have been waited for."""
+    record = store.get(job.id, brief=True)
+    if not record or record.status != "waiting" or record.fingerprint != job.fingerprint():
+        return job
+    waited = time.time() - datetime.fromisoformat(record.updated).timestamp()
+    return job.but(patient=waited < job.config.service.patience)
+
+
+def jobs_at_rest(jobs: Sequence[Job], store: Store, settle: float) -> list[Job]:
+    """Those that are due, and whose files do not change during the settle time."""
     due = [(job, seen) for job in jobs if not is_dealt_with(job, store, seen := job.fingerprint())]
-    time.sleep(config.service.settle if due else 0)
-    return [job for job, seen in due if job.fingerprint() == seen]
+    time.sleep(settle if due else 0)
+    return [with_patience(job, store) for job, seen in due if job.fingerprint() == seen]

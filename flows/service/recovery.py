@@ -1,4 +1,4 @@
-"""Clears up after watchers that were killed."""
+"""Clears up after watchers, and their workers, that were killed."""
 
 from flows.orchestration.dispatch import prefect_client_settings
 from flows.service.presence import forget, watchers
@@ -11,20 +11,22 @@ def recover(store: Store, api_url: str) -> None:
     record yet, so it is found again."""
     clear_staging(store)
     dead = [name for name, alive in watchers(store).items() if not alive]
-    if not dead:
-        return
+    if dead:
+        mark_crashed(api_url, dead, "Its watcher was killed.")
+    for name in dead:
+        forget(store, name)
+
+
+def mark_crashed(api_url: str, tags: list[str], why: str) -> None:
+    """The unfinished flow runs that have any of `tags`."""
     with prefect_client_settings(api_url):
         from prefect.client.orchestration import get_client
         from prefect.client.schemas.filters import FlowRunFilter
-        from prefect.states import Crashed
+        from prefect.states import Cancelled, Crashed
 
-        unfinished = {"tags": {"any_": dead}, "state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
+        states = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
+        unfinished = FlowRunFilter.model_validate({"tags": {"any_": tags}, "state": states})
         with get_client(sync_client=True) as client:
-            for run in client.read_flow_runs(
-                flow_run_filter=FlowRunFilter.model_validate(unfinished)
-            ):
-                client.set_flow_run_state(
-                    run.id, Crashed(message="Its watcher was killed."), force=True
-                )
-    for name in dead:
-        forget(store, name)
+            for run in client.read_flow_runs(flow_run_filter=unfinished):
+                end = Cancelled if run.state and run.state.is_cancelling() else Crashed
+                client.set_flow_run_state(run.id, end(message=why), force=True)

@@ -3,6 +3,7 @@
 import ipaddress
 import json
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -10,12 +11,13 @@ import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from http.client import HTTPConnection, HTTPException
+from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 from urllib.parse import urlsplit
 
+from flows.proxy import bypass_proxy
 from palma_core.errors import InputError
 from palma_core.store.files import write_json
 
@@ -23,7 +25,8 @@ if TYPE_CHECKING:  # `palma --help` imports this module, and need not wait for t
     from palma_core.store.store import Store
 
 LOOPBACK = "127.0.0.1"
-PASSWORD = "PALMA_PASSWORD"  # an environment variable, since arguments are visible to all users
+# Environment variables, since arguments are visible to all users.
+PASSWORD, PREFECT_PASSWORD = "PALMA_PASSWORD", "PALMA_PREFECT_PASSWORD"
 _START_TIMEOUT = 180.0
 
 
@@ -40,12 +43,12 @@ class Child:
 
     def start(self) -> Self:
         # -P: a folder named `flows` or `dashboard` where the user stands must not be imported.
-        command = [sys.executable, "-P", "-m", "flows.service.child_process", *self.arguments]
+        command = [sys.executable, "-P", "-m", "flows.service.child_process"]
         output = self.log.open("ab") if self.log else None
         self._process = subprocess.Popen(
-            command,
+            [*command, str(os.getpid()), *self.arguments],
             env={**os.environ, **self.environment},
-            stdin=subprocess.PIPE,
+            stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
         )
@@ -70,8 +73,8 @@ class Child:
         return self
 
     def stop(self) -> None:
-        if self._process and self._process.stdin:
-            self._process.stdin.close()
+        if self._process:
+            self._process.terminate()
             try:
                 self._process.wait(15)
             except subprocess.TimeoutExpired:
@@ -88,7 +91,8 @@ class Child:
 def answers(url: str) -> bool:
     """Asked directly, so that no proxy is involved."""
     parts = urlsplit(url)
-    connection = HTTPConnection(parts.netloc, timeout=3)
+    kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
+    connection = kind(parts.hostname or "", parts.port, timeout=3)
     try:
         connection.request("GET", parts.path)
         return connection.getresponse().status == 200
@@ -100,10 +104,11 @@ def answers(url: str) -> bool:
 
 def claim_port(host: str, port: int, option: str) -> int:
     """`port` if it is free, or for 0 any free one."""
-    if not _is_loopback(host) and not os.environ.get(PASSWORD):
+    password = PREFECT_PASSWORD if option == "--prefect-port" else PASSWORD
+    if not is_loopback(host) and not os.environ.get(password):
         raise InputError(
-            f"--host {host}",
-            f"would let other machines in, so it needs a password. Set {PASSWORD} in the "
+            f"{option.replace('port', 'host')} {host}",
+            f"would let other machines in, so it needs a password. Set {password} in the "
             "environment.",
         )
     try:
@@ -123,6 +128,7 @@ def prefect_server(store: "Store", host: str = LOOPBACK, port: int = 0) -> Child
     port = claim_port(host, port, "--prefect-port")
     home, url = store.create().root / "prefect", _url(host, port)
     home.mkdir(exist_ok=True)
+    bypass_proxy(urlsplit(url).hostname or host)
     # A server that was killed while it first built its database would never start on it again.
     for file in () if (home / "built").exists() else home.glob("prefect.db*"):
         file.unlink()
@@ -134,8 +140,8 @@ def prefect_server(store: "Store", host: str = LOOPBACK, port: int = 0) -> Child
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": url,
         "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
     }
-    if password := os.environ.get(PASSWORD):
-        environment["PREFECT_SERVER_API_AUTH_STRING"] = f"palma:{password}"
+    if password := _prefect_password(home / "password"):
+        environment["PREFECT_SERVER_API_AUTH_STRING"] = _sign_in(password)
     write_json(home / "address.json", f"{url}/api")
     return Child(
         "Prefect server",
@@ -152,8 +158,37 @@ def running_prefect(store: "Store") -> str | None:
     """The API of the server that `palma up` or `palma watch` keeps for this store, if it is up."""
     with suppress(OSError, ValueError):
         url = str(json.loads((store.root / "prefect" / "address.json").read_bytes()))
-        return url if answers(f"{url}/health") else None
+        if answers(f"{url}/health"):
+            with suppress(FileNotFoundError):
+                _sign_in((store.root / "prefect" / "password").read_text(encoding="utf-8"))
+            return url
     return None
+
+
+def _prefect_password(file: Path) -> str | None:
+    """Never the dashboard's: whoever gets into Prefect can run commands on its workers. Where the
+    dashboard has one and Prefect is given none, it gets one that only our own user can read."""
+    password, dashboards = os.environ.get(PREFECT_PASSWORD), os.environ.get(PASSWORD)
+    if password and password == dashboards:
+        raise InputError(
+            PREFECT_PASSWORD,
+            f"is the same as {PASSWORD}, so every viewer could run commands. Choose another.",
+        )
+    if dashboards and not password:
+        with suppress(FileNotFoundError):
+            password = file.read_text(encoding="utf-8")
+        password = password if password and password != dashboards else secrets.token_urlsafe(24)
+    file.unlink(missing_ok=True)
+    if password:
+        file.touch(0o600)
+        file.write_text(password, encoding="utf-8")
+    return password
+
+
+def _sign_in(password: str) -> str:
+    """This process, and those that it starts."""
+    credentials = os.environ["PREFECT_API_AUTH_STRING"] = f"palma:{password}"
+    return credentials
 
 
 def dashboard_server(
@@ -178,12 +213,14 @@ def dashboard_server(
     }
     arguments = [
         "streamlit",
-        str(Path(page.origin).with_name("app.py")),
+        str(Path(page.origin).with_name("server.py")),
         *(f"--{key}={value}" for key, value in options.items()),
     ]
-    if _is_loopback(host):  # else a web page could reach it by pointing its own name at loopback
+    if is_loopback(host):  # else a web page could reach it by pointing its own name at loopback
         arguments += [f"--server.allowedHosts={name}" for name in ("localhost", host)]
-    environment = {
+    from flows.service.live_config import for_children
+
+    environment = for_children(config) | {
         "PALMA_STORE": str(store.root),
         "PALMA_CONFIG": str(config.absolute()) if config else "",
         "PALMA_READ_ONLY": "1" if read_only else "",
@@ -191,7 +228,7 @@ def dashboard_server(
     return Child("dashboard", arguments, environment, None, _url(host, port), "/_stcore/health")
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -8,9 +8,8 @@ turns within a fixed share of the time.
 import os
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from palma_core.readers.discovery import folder_reader, is_data_file, natural_order
 from palma_core.readers.fingerprint import fingerprint
@@ -28,8 +27,9 @@ class _Folder:
 class Tree:
     """Paths are real paths, as plain strings. So a folder that links lead to twice is seen once."""
 
-    def __init__(self, roots: Sequence[Path]) -> None:
-        self.roots = [os.path.realpath(root) for root in roots]
+    def __init__(self, root: str, pulse: Callable[[], None]) -> None:
+        """`pulse` is called whenever the file system has answered."""
+        self.root, self._pulse = root, pulse
         self.experiments: dict[str, str] = {}  # path: fingerprint
         self._folders: dict[str, _Folder] = {}
         self._folder_turns: deque[str] = deque()
@@ -38,7 +38,7 @@ class Tree:
     def poll(self, budget: float, active: Sequence[str] = ()) -> list[str]:
         """The experiments that appeared, changed or vanished. `active` ones are always checked;
         `budget` s go to the others."""
-        changed = [path for root in self.roots for path in self._visit(root)]
+        changed = list(self._visit(self.root))
         changed += [path for path in active if self.recheck(path)]
         for turns, share in ((self._folder_turns, 0.6), (self._experiment_turns, 0.4)):
             deadline = time.perf_counter() + share * budget
@@ -56,6 +56,7 @@ class Tree:
 
     def recheck(self, path: str) -> bool:
         before, now = self.experiments.get(path), fingerprint([path])
+        self._pulse()
         if before is not None:
             self.experiments[path] = now
         return before is not None and before != now
@@ -63,6 +64,7 @@ class Tree:
     def _visit(self, path: str) -> Iterator[str]:
         """List a folder again if its date says so, and go into what is new in it."""
         folder = self._folders.get(path)
+        self._pulse()
         try:
             status = os.stat(path)
             modified = max(status.st_mtime_ns, status.st_ctime_ns)  # a copy may put mtime back

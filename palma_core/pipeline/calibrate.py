@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from palma_core.analysis.calibration import Calibrated, calibrate, water_diffusion
-from palma_core.config import Config, Layer
+from palma_core.config import Config
+from palma_core.layers import Layer
 from palma_core.pipeline.job import Job
 from palma_core.pipeline.preprocessed import preprocess_input
 from palma_core.pipeline.reading import open_job, read_input

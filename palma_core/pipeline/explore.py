@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from palma_core.config import Layer, checked_settings, overlay
+from palma_core.config import checked_settings
+from palma_core.layers import Layer, overlay
 from palma_core.pipeline.experiment_result import examine_regions
 from palma_core.pipeline.maps import invert_map
 from palma_core.pipeline.preprocessed import Preprocessed

@@ -3,18 +3,21 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import Literal, Self
 
-from palma_core.config import Config, Layer
+from palma_core.config import Config, checked_settings
 from palma_core.errors import InputError
+from palma_core.layers import Layer
 from palma_core.readers.discovery import find_experiments
-from palma_core.readers.fingerprint import fingerprint
+from palma_core.readers.fingerprint import fingerprint, signature
 from palma_core.readers.read import describe
 from palma_core.results.description import Description
 from palma_core.settings import Model, Settings
 from palma_core.store.record import Record, Status, record_id
-from palma_core.store.results import read_provenance
 from palma_core.store.store import Store
+
+# Files that a watcher or a scan has noticed; a user who names them; or one who names a record.
+Cause = Literal["arrival", "command", "revision"]
 
 
 class Job(Model):
@@ -22,8 +25,10 @@ class Job(Model):
     source: Path
     members: tuple[Path, ...] = ()  # the experiments of a series; none for a single experiment
     config: Config = Config()
-    overrides: Layer = {}
+    overrides: Layer = {}  # a user's
     patient: bool = False  # incomplete files are waited for, instead of failing
+    cause: Cause = "command"
+    reset: bool = False  # the user's earlier choices are dropped
 
     @classmethod
     def for_experiment(cls, source: Path, config: Config, overrides: Layer | None = None) -> Self:
@@ -48,21 +53,38 @@ class Job(Model):
         )
 
     @classmethod
-    def to_redo(cls, store: Store, record: Record, overrides: Layer, config: Config | None) -> Self:
-        """`overrides` go on top of `config`, or else on top of the newest version's settings."""
-        if config is None and record.versions:
-            with suppress(InputError):
-                stored = read_provenance(store.result_path(record.versions[-1].key))
-                config = Config.of(stored.settings)
+    def to_redo(
+        cls,
+        store: Store,
+        record: Record,
+        overrides: Layer,
+        config: Config | None,
+        reset: bool = False,
+    ) -> Self:
+        """The user's choices, `overrides` last, go on top of `config`, or else on top of what
+        the newest version had under them."""
+        layers = store.with_layers(record).layers
+        if config is None and layers:
+            config = Config.of(checked_settings(layers.base, record.id))
+        config = config or Config()
         if record.kind == "series" and not record.members:  # though it may show no change
-            overrides = overrides | {"read": {"repeats": "series"} | overrides.get("read", {})}
+            read = config.read.model_copy(update={"repeats": "series"})
+            config = config.model_copy(update={"read": read})
         return cls(
             id=record.id,
             source=Path(record.source),
             members=tuple(map(Path, record.members)),
-            config=config or Config(),
+            config=config,
             overrides=overrides,
+            cause="revision",
+            reset=reset,
         )
+
+    def but(self, **changes: object) -> Self:
+        return self.model_copy(update=changes)
+
+    def signatures(self) -> list[str]:
+        return [found for path in self.members or [self.source] if (found := signature(path))]
 
     def fingerprint(self) -> str:
         return fingerprint(self.members or [self.source])

@@ -29,6 +29,7 @@ class Input:
     settings: Settings
     is_series: bool
     content_hash: str
+    restored: bool = False  # from a stored result, since the raw data are gone
 
     @property
     def key(self) -> str:
@@ -38,6 +39,8 @@ class Input:
             self.settings.model_dump_json(),
             self.is_series,
             palma_core.__version__,
+            self.restored,
+            self.experiment.running,
         ]
         return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:32]
 

@@ -1,6 +1,6 @@
 """Names the settings that cannot act on an input. The readers do so for their own."""
 
-from palma_core.config import Layer
+from palma_core.layers import Layer
 from palma_core.preprocessing.whole_spectrum import is_whole_spectrum
 from palma_core.readers.experiment import Experiment, Fids
 from palma_core.results.flags import Flag, assumed, unused_settings

@@ -53,6 +53,15 @@ class FlagCode(StrEnum):
         return self.replace("_", " ")
 
 
+# Those that only the raw files can show. They hold for whatever is later made of the spectra.
+OF_THE_FILES = frozenset({
+    FlagCode.FILES_DISAGREE, FlagCode.ASSUMED, FlagCode.GRADIENT_NOT_100_PERCENT,
+    FlagCode.TIME_UNIT_ASSUMED, FlagCode.NO_TIMES, FlagCode.REPEATS_DIFFER, FlagCode.NOT_READ,
+    FlagCode.TEMPERATURE_CHANGED, FlagCode.GAIN_CHANGED, FlagCode.STOPPED,
+    FlagCode.MISSING_EXPERIMENT, FlagCode.INVERTED_ROW,
+})  # fmt: skip
+
+
 class Flag(ResultModel):
     code: FlagCode
     message: str

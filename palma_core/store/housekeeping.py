@@ -16,8 +16,9 @@ GRACE = 3600.0  # s for which a superseded result stays: a lazy reader of a remo
 _PROVISIONAL_GRACE = 120.0
 
 
-def prune(store: Store, keep: int, grace: float = GRACE) -> int:
-    """Keep the newest `keep` versions of each record. Returns how many results were removed."""
+def prune(store: Store, keep: int, grace: float = GRACE, kept_too: bool = False) -> int:
+    """Keep the newest `keep` versions of each record, and those that are marked as kept. Returns
+    how many results were removed."""
     unreadable = next((record for record in store.records(brief=True) if not record.source), None)
     if unreadable:
         raise InputError(
@@ -27,10 +28,10 @@ def prune(store: Store, keep: int, grace: float = GRACE) -> int:
         )
     for listed in store.records(brief=True):
         with store.lock(listed.id):
-            if record := store.get(listed.id):
-                _drop(
-                    store, record, _superseded(record, grace)[: max(len(record.versions) - keep, 0)]
-                )
+            if (record := store.get(listed.id, brief=True)) and len(record.versions) > keep:
+                record = store.with_layers(record)
+                old = _superseded(record, grace)[: len(record.versions) - keep]
+                _drop(store, record, [version for version in old if kept_too or not version.kept])
     needed = {version.key for record in store.records(brief=True) for version in record.versions}
     unused = [
         path
@@ -44,7 +45,8 @@ def prune(store: Store, keep: int, grace: float = GRACE) -> int:
 
 def drop_provisional(store: Store, record: Record) -> Record:
     """A live series leaves a result behind at every update. The caller holds the record's lock."""
-    stale = [version for version in _superseded(record, _PROVISIONAL_GRACE) if version.provisional]
+    old = _superseded(record, _PROVISIONAL_GRACE)
+    stale = [version for version in old if version.provisional and not version.kept]
     record = _drop(store, record, stale)
     for version in stale:
         shutil.rmtree(store.result_path(version.key), ignore_errors=True)

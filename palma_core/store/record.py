@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
+from palma_core.layers import Layer, overlay
 from palma_core.results.attributes import Kind
 from palma_core.results.description import Description
 from palma_core.results.flags import Flag
@@ -18,6 +19,16 @@ from palma_core.results.reaction import Conversion, Target, ViscosityTrace
 from palma_core.results.regions import AnyRegion
 
 Status = Literal["done", "failed", "waiting", "skipped"]
+
+_PRIVATE = {
+    "fingerprint",
+    "former_ids",
+    "targets_reached",
+    "signatures",
+    "archived",
+    "layers",
+    "news",
+}
 
 
 def now() -> str:
@@ -29,6 +40,21 @@ class Version(ResultModel):
     created: str
     method: str
     provisional: bool  # of a run that was still going on
+    kept: bool = False  # a user made it, or it holds data that are gone: it is not pruned unasked
+
+
+class Layers(ResultModel):
+    """Where the settings of the newest version came from. Later wins."""
+
+    base: Layer = {}  # the config, with its rules applied
+    saved: Layer = {}  # what users chose in the dashboard or with `reprocess`
+    options: Layer = {}  # those of the latest `run` or `kinetics`
+    # Of a record of version 0.1: a user's options, unless the config is seen to set them.
+    presumed: Layer = {}
+
+    @property
+    def choices(self) -> Layer:
+        return overlay(overlay(self.presumed, self.saved), self.options)
 
 
 class Record(ResultModel):
@@ -50,6 +76,10 @@ class Record(ResultModel):
     former_ids: list[str] = []  # from before the folder was renamed
     targets_reached: list[str] = []  # by any version, so that each is announced once
     fingerprint: str = ""  # of the files, when they were looked at
+    signatures: list[str] = []  # of the raw data of the newest version, wherever they now are
+    archived: bool = False  # some of those have gone from the source
+    layers: Layers | None = None  # None in a record of version 0.1
+    news: list[str] = []  # what the call that returns this record brought about; never stored
 
     @field_validator("description", mode="before")
     @classmethod
@@ -59,7 +89,11 @@ class Record(ResultModel):
     @property
     def name(self) -> str:
         """The end of the source's path: 'sample/12' rather than '12'."""
-        return _short_name(Path(self.source))
+        return short_name(Path(self.source))
+
+    @property
+    def sources(self) -> list[Path]:
+        return [Path(path) for path in self.members or [self.source]]
 
     @property
     def title(self) -> str:
@@ -81,17 +115,17 @@ class Record(ResultModel):
         return content if self.description.format else content | {"description": {}}
 
     def public(self) -> dict[str, Any]:
-        private = ("fingerprint", "former_ids", "targets_reached")
-        return {name: value for name, value in self.as_json().items() if name not in private}
+        content = {name: value for name, value in self.as_json().items() if name not in _PRIVATE}
+        return content | {"choices": self.layers.choices if self.layers else {}}
 
 
 def record_id(source: Path, members: tuple[Path, ...] = ()) -> str:
     """Readable, safe in file names and URLs, and the same for the same path."""
-    plain = unicodedata.normalize("NFKD", _short_name(source)).encode("ascii", "ignore").decode()
+    plain = unicodedata.normalize("NFKD", short_name(source)).encode("ascii", "ignore").decode()
     slug = re.sub(r"[^a-z0-9]+", "-", plain.lower()).strip("-")[-40:].lstrip("-")
     digest = hashlib.sha256(b"\0".join(map(os.fsencode, (source, *members)))).hexdigest()
     return f"{slug or 'data'}-{digest[:10]}"
 
 
-def _short_name(source: Path) -> str:
+def short_name(source: Path) -> str:
     return f"{source.parent.name}/{source.name}" if source.name.isdecimal() else source.name

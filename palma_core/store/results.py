@@ -1,10 +1,10 @@
 """Writes and opens one result: a zarr folder that never changes once it has its name."""
 
 import json
+import os
 import shutil
-import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -13,14 +13,14 @@ from pydantic import ValidationError
 from palma_core.errors import InputError
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.format import FORMAT_VERSION
-from palma_core.store.files import write_json
+from palma_core.store.files import sync
+from palma_core.store.manifest import is_intact, is_whole, seal
 
 if TYPE_CHECKING:
     import xarray as xr
 
 M = TypeVar("M", Provenance, Findings)
 _CHUNKS = {"ppm": 2048, "row": 512, "time": 2048}
-_MANIFEST = ".palma-files.json"  # zarr reads a missing chunk as NaN, without a word
 
 
 def write_result(result: "xr.Dataset", aside: Path, target: Path) -> None:
@@ -39,29 +39,22 @@ def write_result(result: "xr.Dataset", aside: Path, target: Path) -> None:
     result = result.copy()
     result.attrs = {"format_version": FORMAT_VERSION, **result.attrs}
     shutil.rmtree(aside, ignore_errors=True)
+    if aside.exists():  # another user's
+        aside = aside.with_name(f"{aside.name}.{os.getpid()}")
     try:
         # Indented, the traces of a series take ten times as long to write.
         with zarr.config.set({"json_indent": None}):
             result.to_zarr(aside, mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
-        files = [file for file in aside.rglob("*") if file.is_file()]
-        sizes = {file.relative_to(aside).as_posix(): file.stat().st_size for file in files}
-        write_json(aside / _MANIFEST, sizes)
+        seal(aside)
         if not is_whole(target):
             shutil.rmtree(target, ignore_errors=True)
             aside.rename(target)
+        sync(target.parent)
     except OSError:
         if not is_whole(target):  # else a copy of the same data got there first
             raise
     finally:
         shutil.rmtree(aside, ignore_errors=True)
-
-
-def is_whole(path: Path) -> bool:
-    try:
-        sizes = json.loads((path / _MANIFEST).read_bytes())
-        return all((path / name).stat().st_size == size for name, size in sizes.items())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
-        return False
 
 
 def read_provenance(path: Path) -> Provenance:
@@ -112,13 +105,8 @@ def reading_result(path: Path, source: str | None = None) -> Iterator["xr.Datase
     except InputError:
         raise
     except Exception as error:
-        frames = traceback.walk_tb(error.__traceback__)
-        if any(
-            frame.f_globals.get("__name__", "").startswith(("zarr", "numcodecs"))
-            for frame, _ in frames
-        ):
-            with suppress(OSError):
-                (path / _MANIFEST).unlink()  # so that it is computed again, and not reused
+        # Only the files can tell whether the fault is theirs, or a passing one of the system.
+        if not is_intact(path):
             raise damaged(path) from error
         raise
 

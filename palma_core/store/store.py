@@ -2,18 +2,18 @@
 
 import json
 import os
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from palma_core.errors import InputError
 from palma_core.results.format import FORMAT_VERSION, STORE_MARK
-from palma_core.store.files import write_json
+from palma_core.store.files import hand_over, write_json
+from palma_core.store.first_release import with_layers
+from palma_core.store.locks import locked
+from palma_core.store.manifest import is_whole
 from palma_core.store.record import Record
-from palma_core.store.results import read_findings, require_known_format
-
-if TYPE_CHECKING:
-    from filelock import BaseFileLock
+from palma_core.store.results import damaged, read_findings, require_known_format
 
 _IN_THE_RESULT = ("regions", "conversion", "target", "viscosity")
 
@@ -40,8 +40,10 @@ class Store:
         return (self.root / STORE_MARK).is_file()
 
     def create(self) -> "Store":
-        for name in ("records", "skipped", "results", "staging", "locks"):
-            (self.root / name).mkdir(parents=True, exist_ok=True)
+        for name in ("records", "skipped", "spare", "results", "staging", "locks"):
+            if not (self.root / name).is_dir():
+                (self.root / name).mkdir(parents=True, exist_ok=True)
+                hand_over(self.root / name, self.root)
         if not self.exists:
             write_json(self.root / STORE_MARK, {"format_version": FORMAT_VERSION})
         return self
@@ -53,11 +55,9 @@ class Store:
         """Where the holder of the lock `name` writes."""
         return self.root / "staging" / name
 
-    def lock(self, name: str, wait: bool = True) -> "BaseFileLock":
-        """Held by whoever changes a record. The system frees it when its process dies."""
-        from filelock import FileLock
-
-        return FileLock(self.root / "locks" / name, blocking=wait)
+    def lock(self, name: str, wait: bool = True) -> AbstractContextManager[None]:
+        """Held by whoever changes a record."""
+        return locked(self.root / "locks" / name, wait)
 
     def records(self, skipped: bool = False, brief: bool = False) -> list[Record]:
         """Newest first. With `skipped`, also the sources that were not diffusion data. A `brief`
@@ -82,6 +82,19 @@ class Store:
         files = (self.root / folder / f"{record_id}.json" for folder in ("records", "skipped"))
         return next(filter(None, (self._read(file, brief) for file in files)), None)
 
+    def mentioning(self, text: str) -> Iterator[Record]:
+        """The brief records whose files hold `text`. That is far quicker than parsing them all."""
+        for file in (self.root / "records").glob("*.json"):
+            with suppress(FileNotFoundError):
+                if text.encode() in file.read_bytes() and (record := self._read(file, brief=True)):
+                    yield record
+
+    def with_layers(self, record: Record) -> Record:
+        """Also of a record of version 0.1, for which that takes a look at every result."""
+        if record.layers:
+            return record
+        return with_layers(record, [self.result_path(version.key) for version in record.versions])
+
     def find(self, name: str) -> Record:
         """By id, by an id from before a rename, by the start of an id, or by its source."""
         if name.replace("-", "").isalnum() and (record := self.get(name)):
@@ -102,13 +115,18 @@ class Store:
         here, there = ("skipped", "records") if quiet else ("records", "skipped")
         error = None if record.status == "done" else record.error
         content = record.but(result=None, regions=[], error=error).as_json()
-        content = {key: value for key, value in content.items() if key not in _IN_THE_RESULT[1:]}
+        unwritten = *_IN_THE_RESULT[1:], "news"
+        content = {key: value for key, value in content.items() if key not in unwritten}
+        if any(version.kept for version in record.versions):  # no source could restore these
+            write_json(self.create().root / "spare" / f"{record.id}.json", content)
+        else:
+            (self.root / "spare" / f"{record.id}.json").unlink(missing_ok=True)
         write_json(self.root / here / f"{record.id}.json", content, durable=not quiet)
         (self.root / there / f"{record.id}.json").unlink(missing_ok=True)
         return self._located(record)
 
     def forget(self, record_id: str) -> None:
-        for folder in ("records", "skipped"):
+        for folder in ("records", "skipped", "spare"):
             (self.root / folder / f"{record_id}.json").unlink(missing_ok=True)
 
     def _read(self, file: Path, brief: bool) -> Record | None:
@@ -117,6 +135,10 @@ class Store:
         except FileNotFoundError:
             return None
         except (ValueError, TypeError, LookupError):
+            if file.parent.name == "records" and (
+                spare := self._read(self.root / "spare" / file.name, brief)
+            ):
+                return spare
             error = f"{file}: this record is damaged. Run its source again to restore it."
             return Record(id=file.stem, source="", status="failed", error=error)
 
@@ -126,6 +148,8 @@ class Store:
         path = self.result_path(record.versions[-1].key)
         try:
             found = {} if brief else dict(read_findings(path).items())
+            if not (brief or is_whole(path)):
+                raise damaged(path)
         except InputError as error:
             return record.but(result=str(path), error=str(error))
         held = {key: found[key] for key in _IN_THE_RESULT if key in found}

@@ -17,8 +17,8 @@ def browser():
 
 
 @contextmanager
-def serving(store, read_only=False):
-    with dashboard_server(Store(store), "127.0.0.1", 0, None, read_only) as server:
+def serving(store, read_only=False, config=None):
+    with dashboard_server(Store(store), "127.0.0.1", 0, config, read_only) as server:
         yield server.wait().url
 
 

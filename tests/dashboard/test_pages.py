@@ -6,11 +6,13 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.browser import at_rest, drag_across, on_map
+from flows.service.presence import Condition, announce, present
 from palma_core.simulation.bruker import write_bruker
 from palma_core.simulation.scenarios import degradation
 from palma_core.simulation.spectrometer import acquire
+from palma_core.store.store import Store
 from tests.dashboard.conftest import serving
-from tests.helpers import Palma, smaller
+from tests.helpers import Palma, answer, eventually, smaller
 
 pytestmark = pytest.mark.xdist_group("browser")
 expect.set_options(timeout=60_000)
@@ -147,7 +149,13 @@ def test_a_damaged_result_spoils_only_its_own_page(site, page, mixture, harm):
 
 def test_a_password_an_empty_store_and_read_only(page, tmp_path, mixture, monkeypatch):
     monkeypatch.setenv("PALMA_PASSWORD", "secret")
-    with serving(tmp_path / "store", read_only=True) as url:
+    (config := tmp_path / "c.toml").write_text("[service]\nread_only = true")
+    with serving(tmp_path / "store", config=config) as url:
+        upload = "/_stcore/upload_file/a/b", "PUT", b"x"
+        closed = [("/media/a.png",), ("/_stcore/metrics",), ("/_stcore/host-config",), upload]
+        assert {answer(url, *request).status for request in closed} == {401}
+        cookie = answer(url, "/", "POST", "password=secret").headers["set-cookie"].split(";")[0]
+        assert b"read-only" in answer(url, *upload, Cookie=cookie).read()
         page.goto(url)
         for password, shown in (("wrong", "not the password"), ("secret", "To get data in")):
             page.get_by_label("Password", exact=True).fill(password)
@@ -159,3 +167,23 @@ def test_a_password_an_empty_store_and_read_only(page, tmp_path, mixture, monkey
         at_rest(page)
         expect(page.get_by_text("Reprocess")).to_have_count(0)
         expect(page.get_by_role("link", name="Submit")).to_have_count(0)
+        config.write_text("[service]\nread_only = tru")
+        page.wait_for_timeout(600)
+        page.reload()
+        expect(page.get_by_text("last good config")).to_be_visible()
+        expect(page.get_by_text("Provenance")).to_be_visible()
+        expect(page.get_by_role("link", name="Submit")).to_have_count(0)
+
+
+def test_work_goes_on_when_its_page_is_left_and_shares_show_their_state(site, page, mixture):
+    record, store = site.done("run", mixture), Store(site.store)
+    page.goto(f"{site.url}/experiment?id={record['id']}&section=Reprocess")
+    page.get_by_label("Rows to leave out").fill("3")
+    with store.lock(record["id"]), present(store) as watcher:  # the lock holds the job up
+        announce(store, watcher, Condition(shares={"/mnt/600": "cannot be read"}))
+        page.get_by_role("button", name="Make a new version").click()
+        expect(page.get_by_text("goes on if you leave")).to_be_visible()
+        page.get_by_role("link", name="Overview").click()
+        expect(page.get_by_text("/mnt/600 cannot be read")).to_be_visible()
+    eventually(lambda: len(store.get(record["id"]).versions) == 2)
+    assert store.get(record["id"]).layers.saved == {"preprocess": {"exclude_rows": [3]}}

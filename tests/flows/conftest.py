@@ -5,6 +5,7 @@ import pytest
 from flows.orchestration.dispatch import prefect_client_settings
 from flows.service.servers import prefect_server
 from palma_core.store.store import Store
+from tests.helpers import listening_hook
 
 
 @pytest.fixture(scope="session")
@@ -22,3 +23,9 @@ def client(api_url, monkeypatch):
 
         with get_client(sync_client=True) as connected:
             yield connected
+
+
+@pytest.fixture
+def hook():
+    with listening_hook() as server:
+        yield server

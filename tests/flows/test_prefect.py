@@ -13,7 +13,7 @@ from flows.service.recovery import recover
 from flows.service.servers import claim_port
 from palma_core.simulation.scenarios import degradation, write_scenario
 from palma_core.store.store import Store
-from tests.helpers import REPOSITORY, Palma, eventually, palma_process, record_of, smaller
+from tests.helpers import REPOSITORY, Palma, eventually, palma_process, record_of, runs_of, smaller
 
 pytestmark = pytest.mark.xdist_group("prefect")
 DEPLOYMENTS = REPOSITORY / "deployments"
@@ -37,8 +37,9 @@ def assert_same_result(one, other):
 def test_the_flow_gives_the_same_store_and_a_summary(mixture, palma, tmp_path, client):
     through = palma.done("run", mixture)
     assert_same_result(through, Palma(tmp_path / "direct").done("run", mixture, "--no-prefect"))
-    (run,) = (run for run in client.read_flow_runs() if run.name == through["id"])
+    (run,) = runs_of(client, through["id"])
     assert run.state.is_completed()
+    assert (run.name, run.tags) == ("mixture Simulated mixture", ["simulator 500 MHz"])
     eventually(
         lambda: (
             {"read input", "preprocess input", "invert chunk", "publish"}
@@ -78,21 +79,13 @@ def test_each_deployment_runs_on_a_process_worker(mixture, palma, tmp_path, clie
     series = write_scenario(tmp_path / "series", smaller(degradation(3), points=512))
     scanned = write_scenario(tmp_path / "share/1", smaller(degradation(1), points=512))
     options = {"env": environment(), "cwd": tmp_path, "check": True, "timeout": 240}
-    subprocess.run(
-        [
-            sys.executable,
-            DEPLOYMENTS / "register.py",
-            "--store",
-            palma.store,
-            "--config",
-            "c.toml",
-            "--scan",
-            "share",
-            "--minutes",
-            "1000",
-        ],
-        **options,
-    )
+    register = [sys.executable, DEPLOYMENTS / "register.py", "--store", palma.store]
+    subprocess.run([*register, "--scan", "share", "--minutes", "1000"], **options)
+    assert client.read_deployment_by_name("palma-scan/palma").schedules
+    places = {"PALMA_STORE": palma.store, "PALMA_CONFIG": "c.toml", "PALMA_SHARE": "share"}
+    options["env"] |= {name: str(tmp_path / place) for name, place in places.items()}
+    file = DEPLOYMENTS / "prefect.yaml"
+    subprocess.run(["prefect", "--no-prompt", "deploy", "--all", "--prefect-file", file], **options)
     known = palma.done("run", series, "--no-prefect")
     subprocess.run([DEPLOYMENTS / "after-acquisition.sh", mixture], **options)
     jobs = {
@@ -102,7 +95,7 @@ def test_each_deployment_runs_on_a_process_worker(mixture, palma, tmp_path, clie
     }
     for name, parameters in jobs.items():
         deployment = client.read_deployment_by_name(f"palma-{name}/palma")
-        assert bool(deployment.schedules) == (name == "scan")
+        assert deployment.parameters["config"] == str(tmp_path / "c.toml")
         client.create_flow_run_from_deployment(deployment.id, parameters=parameters)
     subprocess.run(
         [

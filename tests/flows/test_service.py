@@ -9,14 +9,13 @@ import socket
 import subprocess
 import tempfile
 from contextlib import suppress
-from http.client import HTTPConnection
 from pathlib import Path
 
 import psutil
 import pytest
 
 from benchmarks.soak import soak
-from tests.helpers import REPOSITORY, eventually, palma_process, record_of, require_tool
+from tests.helpers import REPOSITORY, answer, eventually, palma_process, record_of, require_tool
 
 
 def listening(processes):
@@ -28,15 +27,16 @@ def listening(processes):
     return addresses
 
 
-def status(url, path, password=None):
-    headers = (
-        {"Authorization": "Basic " + base64.b64encode(password.encode()).decode()}
-        if password
-        else {}
-    )
-    connection = HTTPConnection(url.removeprefix("http://"), timeout=30)
-    connection.request("POST", path, headers=headers)
-    return connection.getresponse().status
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def status(url, password=None, **headers):
+    if password:
+        headers["Authorization"] = "Basic " + base64.b64encode(password.encode()).decode()
+    return answer(url, "/api/flow_runs/count", "POST", **headers).status
 
 
 def test_the_systemd_units_command_serves_restarts_and_stops(mixture, tmp_path):
@@ -58,9 +58,11 @@ def test_the_systemd_units_command_serves_restarts_and_stops(mixture, tmp_path):
     ) as up:
         _, prefect = (up.stdout.readline().split()[-1] for _ in range(2))
         eventually(lambda: record_of(tmp_path / "store", mixture))
-        assert [
-            status(prefect, "/api/flow_runs/count", password) for password in (None, "palma:secret")
-        ] == [401, 200]
+        own = "palma:" + (tmp_path / "store/prefect/password").read_text()
+        assert [status(prefect, word) for word in (None, "palma:secret", own)] == [401, 401, 200]
+        assert status(prefect, own, Origin=prefect) == 200
+        assert status(prefect, own, Origin="http://127.0.0.1:1") == 403
+        assert status(prefect, own, Host="rebound.example") == 403
         children = psutil.Process(up.pid).children()
         assert len(children) == 3
         assert listening(children) == {"127.0.0.1"}
@@ -72,7 +74,7 @@ def test_the_systemd_units_command_serves_restarts_and_stops(mixture, tmp_path):
         children = psutil.Process(up.pid).children(recursive=True)
         up.terminate()
         assert up.wait(60) == 0
-    assert not any(child.is_running() for child in children)
+    eventually(lambda: not any(map(is_alive, children)), 10)
 
 
 def test_what_stops_the_service_from_starting_is_named(palma, mixture):
@@ -85,6 +87,9 @@ def test_what_stops_the_service_from_starting_is_named(palma, mixture):
             assert f"choose another with {flag}" in outcome.stderr
     for command in (["up", mixture], ["dashboard"]):
         assert "needs a password" in palma(*command, "--host", "0.0.0.0").stderr
+    outcome = palma("up", mixture, "--port=0", "--prefect-host", "0.0.0.0")
+    assert "Set PALMA_PREFECT_PASSWORD" in outcome.stderr
+    assert "is not a folder" in palma("up", mixture / "typo").stderr
     assert "never written to" in palma("up", mixture, "--store", mixture / "store").stderr
 
 
@@ -150,9 +155,10 @@ def test_watch_starts_its_own_server_on_postgresql_and_takes_it_along(
         "watch", mixture, "--store", tmp_path / "store", "--settle=0", env=environment
     ) as watcher:
         eventually(lambda: record_of(tmp_path / "store", mixture), 180)
-        (server,) = psutil.Process(watcher.pid).children()
+        children = psutil.Process(watcher.pid).children(recursive=True)
         watcher.kill()
-    eventually(lambda: not server.is_running() or server.status() == psutil.STATUS_ZOMBIE)
+    assert len(children) > 3  # the server, and the workers
+    eventually(lambda: not any(map(is_alive, children)))
     assert not (tmp_path / "store/prefect/prefect.db").exists()
 
 

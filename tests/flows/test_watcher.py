@@ -1,12 +1,10 @@
 """The watcher, end to end through a real Prefect server. It is stepped here, not left running."""
 
-import json
 import os
 import random
 import shutil
-import threading
 import time
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from concurrent.futures import Future
 from pathlib import Path
 
 import pytest
@@ -16,10 +14,10 @@ from flows.service.watcher import Watcher
 from palma_core.config import Config
 from palma_core.pipeline import frame_maps
 from palma_core.simulation.bruker import write_bruker
-from palma_core.simulation.scenarios import degradation, mixture, polymerisation, write_scenario
+from palma_core.simulation.scenarios import degradation, mixture, write_scenario
 from palma_core.simulation.spectrometer import acquire
 from palma_core.store.store import Store
-from tests.helpers import codes, edit, eventually, palma_process, record_of, smaller
+from tests.helpers import codes, edit, eventually, palma_process, record_of, runs_of, smaller
 
 pytestmark = pytest.mark.xdist_group("prefect")
 SMALL = smaller(mixture(), points=1024)
@@ -35,12 +33,17 @@ class Facility:
         self.share.mkdir(exist_ok=True)
         self.dispatch = Dispatcher(self.store, api_url)
         self.watcher = Watcher(
-            [self.share], self.store, Config(**{"service": {"settle": 0.3}, **config}), self.submit
+            self.share, self.store, Config(**{"service": {"settle": 0.3}, **config}), self.submit
         )
 
-    def submit(self, job):
+    def submit(self, job, urgency):
         self.jobs.append(job)
-        return self.dispatch(job)
+        outcome = Future()
+        try:
+            outcome.set_result(self.dispatch(job))
+        except OSError as error:
+            outcome.set_exception(error)
+        return outcome
 
     def until(self, source, status="done", condition=bool):
         def reached():
@@ -52,7 +55,7 @@ class Facility:
 
     def idle(self, seconds=0.8):
         deadline = time.monotonic() + seconds
-        eventually(lambda: self.watcher.step() is None or time.monotonic() > deadline)
+        eventually(lambda: self.watcher.step() or time.monotonic() > deadline)
 
 
 @pytest.fixture
@@ -111,8 +114,7 @@ def test_link_loops_and_ordinary_spectra_cost_nothing(facility, client):
     done, skipped = facility.until(target), facility.until(facility.share / "a" / "2", "skipped")
     facility.idle()
     assert len(facility.jobs) == 2
-    names = [run.name for run in client.read_flow_runs()]
-    assert (names.count(done.id), names.count(skipped.id)) == (1, 0)
+    assert (len(runs_of(client, done.id)), len(runs_of(client, skipped.id))) == (1, 0)
 
 
 def test_an_unreadable_folder_has_its_reason_until_it_is_opened(facility, monkeypatch):
@@ -208,47 +210,6 @@ def test_a_rule_joins_arriving_experiments_into_a_series(tmp_path, api_url):
         )
     (record,) = facility.store.records()
     assert [version.provisional for version in record.versions] == [True, True, False]
-
-
-@pytest.fixture
-def hook():
-    """A server of our own, with its `url` and what it was `posted`."""
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            server.posted.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-    server = HTTPServer(("127.0.0.1", 0), Hook)
-    server.posted, server.url = [], f"http://127.0.0.1:{server.server_port}"
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    yield server
-    server.shutdown()
-
-
-def test_a_target_is_announced_once(tmp_path, api_url, hook):
-    scenario, run, store = (
-        smaller(polymerisation(8), points=512),
-        tmp_path / "share/1",
-        tmp_path / "s",
-    )
-    (tmp_path / "c.toml").write_text(
-        f"[service]\nsettle = 0.3\nwebhook = '{hook.url}'\n[kinetics]\ntarget_conversion = 0.6"
-    )
-    fids = acquire(scenario.sample, scenario.acquisition)
-    write_bruker(run, fids[:110], scenario.acquisition, "running")
-    arguments = "watch", run.parent, "--store", store, "--config", tmp_path / "c.toml"
-    with palma_process(*arguments, env={"PREFECT_API_URL": api_url}):
-        target = eventually(lambda: record_of(store, run)).target
-        assert not target.reached
-        assert target.time.value == pytest.approx(0.916 / 2e-4, rel=0.1)
-        for rows in (190, 220):
-            write_bruker(run, fids[:rows], scenario.acquisition, "running")
-            eventually(lambda rows=rows: len(record_of(store, run).regions[0].time) == rows - 63)
-        write_bruker(run, fids, scenario.acquisition)
-        eventually(lambda: len(hook.posted) > 1)
-    assert [post["event"] for post in hook.posted] == ["target_reached", "done"]
 
 
 def test_two_watchers_and_a_webhook(tmp_path, api_url, hook):

@@ -20,11 +20,12 @@ def test_the_same_work_is_not_done_twice_and_old_versions_stay(mixture, palma):
     written = Path(first["result"], ".zmetadata").stat().st_mtime_ns
     second = palma.done("reprocess", first["id"], "--method", "bayes")
     assert [version["method"] for version in second["versions"]] == ["auto", "bayes"]
-    assert palma.done("run", mixture)["result"] == first["result"]
+    assert palma.done("run", mixture, "--reset")["result"] == first["result"]
     assert Path(first["result"], ".zmetadata").stat().st_mtime_ns == written
 
-    assert "Removed 0" in palma("prune").stdout
-    assert "Removed 1" in palma("prune", "--grace", 0).stdout
+    assert "Removed 0" in palma("prune", "--users-too").stdout
+    assert "Removed 0" in palma("prune", "--grace", 0).stdout
+    assert "Removed 1" in palma("prune", "--grace", 0, "--users-too").stdout
     assert [path.name for path in (palma.store / "results").iterdir()] == [
         Path(first["result"]).name
     ]
@@ -47,7 +48,9 @@ def test_a_failed_attempt_does_not_undo_a_result(mixture, palma):
     good = palma.done("run", mixture)
     assert "the region 'far'" in palma.json("run", mixture, "--region", "far=50:60")[0]["error"]
     shutil.rmtree(mixture)
-    assert palma.json("reprocess", good["id"])[0]["status"] == "failed"
+    assert (
+        "exclude_rows needs" in palma.json("reprocess", good["id"], "--exclude-rows=1")[0]["error"]
+    )
     assert palma.done("list")["result"] == good["result"]
 
 

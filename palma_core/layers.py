@@ -1,0 +1,40 @@
+"""Some of the settings, nested like the TOML, and how one such layer goes on top of another."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Layer = dict[str, Any]
+_ALTERNATIVES = (("order", "law"), ("target_conversion", "target_mn"))  # one replaces the other
+
+
+def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
+    """`base` with the keys of `top`. Regions, and another method's options, are replaced."""
+    merged = dict(base)
+    for table, values in top.items():
+        below = {} if table == "regions" else base.get(table, {})
+        if table == "inversion" and not _share_options(below.get("method"), values):
+            below = {key: below[key] for key in ("diffusion_range", "grid_points") if key in below}
+        for either in _ALTERNATIVES if table == "kinetics" else ():
+            if any(values.get(key) is not None for key in either):
+                below = {key: value for key, value in below.items() if key not in either}
+        merged[table] = {**below, **values}
+    return merged
+
+
+def _share_options(method: object, inversion: Mapping[str, Any]) -> bool:
+    """Whether the options of `method` still hold under the one that `inversion` names."""
+    both = {str(name).lower() for name in (method, inversion.get("method", method))}
+    return len(both) == 1 or both == {"auto", "palma"}
+
+
+def difference(base: Layer, whole: Layer) -> Layer:
+    """The layer that turns the settings `base` into `whole`."""
+    layer = {}
+    for table, values in whole.items():
+        below = base.get(table, {})
+        if table == "inversion" and not _share_options(below.get("method"), values):
+            below = overlay(base, {table: {"method": values["method"]}})[table] | {"method": None}
+        changed = {key: value for key, value in values.items() if below.get(key) != value}
+        if values != below if table == "regions" else changed:
+            layer[table] = values if table == "regions" else changed
+    return layer
