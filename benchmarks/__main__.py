@@ -16,6 +16,7 @@ NAMES = (
     "dispersity",
     "command",
     "service",
+    "load",
     "pages",
     "soak",
 )

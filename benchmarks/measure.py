@@ -68,7 +68,7 @@ def extract(folder, lines=60, points=16384, rows=50):
 
 
 def watch_command(share, store, *options):
-    arguments = ["watch", share, "--store", store.root, *options]
+    arguments = ["watch", share, *options, "--store", store.root]
     return [sys.executable, "-m", "flows", *map(str, arguments)]
 
 

@@ -1,10 +1,14 @@
 """The watcher's delays and its cost when idle."""
 
+import os
 import shutil
 import subprocess
+import threading
 import time
+from collections import deque
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import psutil
@@ -22,14 +26,20 @@ FOLDERS = 20_000
 
 
 @contextmanager
-def watching(share, store):
-    command = watch_command(share, store, "--settle", SETTLE)
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as watcher:
+def watching(share, store, *options, cores=None):
+    """On `cores` alone, if they are given, and so is its Prefect server."""
+    command = watch_command(share, store, "--settle", SETTLE, *options)
+    confine = cores and partial(os.sched_setaffinity, 0, cores)
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, preexec_fn=confine
+    ) as watcher:
         try:
             next(line for line in watcher.stderr if "Watching" in line)
+            threading.Thread(target=deque, args=(watcher.stderr, 0), daemon=True).start()
             yield psutil.Process(watcher.pid)
         finally:
             watcher.terminate()
+            watcher.wait()
 
 
 def seconds_until(condition):

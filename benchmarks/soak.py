@@ -1,4 +1,5 @@
-"""Drops experiments, a tenth of them damaged, on a watcher that is killed again and again."""
+"""Drops experiments, a tenth of them damaged, on a watcher that is killed again and again, while
+users edit titles, save regions and archive sources, a share comes and goes, and the power fails."""
 
 import os
 import random
@@ -6,17 +7,25 @@ import shutil
 import subprocess
 import threading
 import time
+from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import psutil
 
+from benchmarks.faulty_share import Faults
 from benchmarks.measure import watch_command
+from flows.orchestration.dispatch import Dispatcher
+from flows.service.plan import needs_repair
 from flows.service.servers import prefect_server
+from palma_core.pipeline.job import Job
 from palma_core.simulation import scenarios
+from palma_core.store.record import record_id
 from palma_core.store.results import open_result
 from palma_core.store.store import Store
+from palma_core.store.verification import find_damage
 
 _DAMAGE = (
     lambda folder: (folder / "ser").write_bytes(b""),
@@ -24,101 +33,182 @@ _DAMAGE = (
     lambda folder: (folder / "difflist").write_text("1\n2\n3\n"),
     lambda folder: (folder / "difflist").write_text("2.0\nabc\n"),
 )
+_CONFIG = "[service]\nsettle = 0.5\npatience = 2\nshare_timeout = 2\n"
+_FAULTS = None, "stale", None, "hang"  # of the second share, from life to life
 
 
 @dataclass
 class Outcome:
     problems: list[str] = field(default_factory=list)
     reads: int = 0
-    memory: list[list[float]] = field(default_factory=list)  # MB: samples in each watcher's life
+    events: Counter = field(default_factory=Counter)
+    memory: list[float] = field(default_factory=list)  # MB: the largest process of the last life
 
 
-def soak(scratch: Path, experiments: int, kills: int, seed: int = 0, pause: float = 0.0) -> Outcome:
-    share, store, outcome = scratch / "share", Store(scratch / "store").create(), Outcome()
-    share.mkdir()
-    (scratch / "config.toml").write_text("[service]\nsettle = 1\npatience = 4\n")
-    chance, finished = random.Random(seed), threading.Event()
-    damaged = set(chance.sample(range(experiments), experiments // 10))
+class _Facility:
+    """What happens to the data, and what the store should then hold."""
 
-    def settled() -> bool:
-        statuses = {Path(record.source).name: record.status for record in store.records(brief=True)}
-        return all(
-            statuses.get(str(n)) == ("failed" if n in damaged else "done")
-            for n in range(experiments)
+    def __init__(self, scratch, experiments, seed):
+        self.scratch, self.chance, self.outcome = scratch, random.Random(seed), Outcome()
+        self.store, self.shares = Store(scratch / "store").create(), [scratch / "a", scratch / "b"]
+        self.paths = [self.shares[n % 2] / f"user{n % 7}" / str(n) for n in range(experiments)]
+        self.damaged = set(self.chance.sample(self.paths, experiments // 10))
+        self.versions = dict.fromkeys(set(self.paths) - self.damaged, 1)
+        self.titles, self.saved, self.archived, self.cut = {}, set(), set(), set()
+        self.dropped = 0
+        for share in self.shares:
+            share.mkdir()
+
+    def drop(self, until):
+        scenario = scenarios.mixture(16)
+        scenario = replace(scenario, acquisition=replace(scenario.acquisition, points=1024))
+        for number in range(self.dropped, until):
+            made = scenarios.write_scenario(self.scratch / "made" / str(number), scenario, number)
+            if self.paths[number] in self.damaged:
+                _DAMAGE[number % len(_DAMAGE)](made)
+            shutil.copytree(made, self.paths[number])
+        self.dropped = max(self.dropped, until)
+
+    def is_settled(self, path):
+        record = self.store.get(record_id(path), brief=True)
+        if record is None or record.status != ("failed" if path in self.damaged else "done"):
+            return False
+        return self.titles.get(path, record.title) == record.title and not needs_repair(record)
+
+    def at_rest(self):
+        live = (
+            p for p in self.paths[: self.dropped] if p in self.versions and p not in self.archived
         )
+        return [path for path in live if self.is_settled(path)]
 
-    with prefect_server(store) as server:
-        command = watch_command(share, store, "--config", scratch / "config.toml")
-        environment = {
-            **os.environ,
-            "PREFECT_API_URL": f"{server.wait().url}/api",
-            "PALMA_LOG": "ERROR",
+    def happen(self, event):
+        if paths := self.at_rest():
+            self.outcome.events[event] += getattr(self, event)(self.chance.choice(paths))
+
+    def edit_title(self, path):
+        self.titles[path] = f"edit {self.outcome.events['edit_title']}"
+        (path / "pdata/1/title").write_text(self.titles[path])
+        self.versions[path] += 1
+        return True
+
+    def save_region(self, path):
+        if path in self.saved:
+            return False
+        record = self.store.find(record_id(path))
+        job = Job.to_redo(self.store, record, {"regions": {"mine": (1.0, 1.3)}}, None)
+        assert Dispatcher(self.store)(job).status == "done"
+        self.saved.add(path)
+        self.versions[path] += 1
+        return True
+
+    def archive(self, path):
+        self.archived.add(path)
+        shutil.rmtree(path) if len(self.archived) % 2 else (path / "ser").unlink()
+        return True
+
+    def cut_power(self, _):
+        """Empties a third of the files of the newest result whose source exists."""
+        records = (self.store.get(record_id(path), brief=True) for path in self.at_rest())
+        result = Path(max(records, key=lambda record: record.versions[-1].created).result)
+        self.cut.add(str(result))
+        files = sorted(file for file in result.rglob("*") if file.is_file())
+        for file in self.chance.sample(files, len(files) // 3):
+            file.write_bytes(b"")
+        return True
+
+    def audit(self):
+        records = {Path(record.source): record for record in self.store.records(skipped=True)}
+        keys = {version.key for record in records.values() for version in record.versions}
+        checks = {
+            "not every experiment reached its final status": all(map(self.is_settled, self.paths)),
+            "there are more or fewer records than experiments": set(records) == set(self.paths),
+            "a version was lost or doubled": self.versions
+            == {path: len(record.versions) for path, record in records.items() if record.result},
+            "a saved region is gone": self.saved
+            == {path for path, r in records.items() if [x.name for x in r.regions] == ["mine"]},
+            "a failure has no reason": all(r.error for r in records.values() if not r.result),
+            "results were duplicated or lost": keys
+            == {path.stem for path in (self.store.root / "results").iterdir()},
+            "a result is damaged": not find_damage(self.store)[1],
+            "half-written results are left": not list((self.store.root / "staging").iterdir()),
         }
-        helpers = [
-            threading.Thread(
-                target=_drop, args=(scratch, experiments, damaged, pause), daemon=True
-            ),
-            threading.Thread(target=_read, args=(store, outcome, finished), daemon=True),
-        ]
-        for helper in helpers:
-            helper.start()
-        for life in range(kills + 1):
-            before, deadline = (
-                len(store.records(brief=True)),
-                time.monotonic() + 60 + 5 * experiments,
-            )
-            watcher, samples = subprocess.Popen(command, env=environment), []
+        self.outcome.problems += [problem for problem, passed in checks.items() if not passed]
+
+
+def soak(scratch, experiments, kills, seed=0, api_url=None):
+    if api_url is None:
+        with prefect_server(Store(scratch / "server")) as server:
+            return soak(scratch, experiments, kills, seed, f"{server.wait().url}/api")
+    facility, faults = _Facility(scratch.resolve(), experiments, seed), Faults(scratch)
+    (scratch / "config.toml").write_text(_CONFIG)
+    first, second = facility.shares
+    command = watch_command(first, facility.store, second, "--config", scratch / "config.toml")
+    environment = (
+        os.environ | faults.environment | {"PREFECT_API_URL": api_url, "PALMA_LOG": "ERROR"}
+    )
+    finished = threading.Event()
+    reader = threading.Thread(target=_read, args=(facility, finished), daemon=True)
+    reader.start()
+    for life in range(kills + 1):
+        # The last life is a long one, to show the memory.
+        facility.drop(round(experiments * 0.8 * min((life + 1) / kills, 1)))
+        with subprocess.Popen(command, env=environment) as watcher:
             try:
-                # It is killed while at work: a random moment after its first new record.
-                while not settled() and time.monotonic() < deadline and watcher.poll() is None:
-                    samples.append(psutil.Process(watcher.pid).memory_info().rss / 2**20)
-                    time.sleep(0.3)
-                    if life < kills and len(store.records(brief=True)) > before:
-                        time.sleep(chance.uniform(0, 3))
-                        break
+                if life < kills:
+                    _live_briefly(facility, faults, life)
+                else:
+                    faults.set(second, None)
+                    facility.drop(experiments)
+                    _live_to_the_end(facility, watcher)
             finally:
-                (watcher.kill if life < kills else watcher.terminate)()
-                watcher.wait()
-            outcome.memory.append(samples)
-        finished.set()
-        for helper in helpers:
-            helper.join()
-
-    records = store.records(skipped=True)
-    checks = {
-        "not every experiment reached its final status": settled(),
-        "there are more or fewer records than experiments": len(records) == experiments,
-        "a good experiment has not exactly one version": all(
-            len(r.versions) == 1 for r in records if r.result
-        ),
-        "a failure has no reason": all(r.error for r in records if not r.result),
-        "results were duplicated or lost": len(list((store.root / "results").iterdir()))
-        == experiments - len(damaged),
-        "half-written results are left": not list((store.root / "staging").iterdir()),
-    }
-    outcome.problems += [problem for problem, passed in checks.items() if not passed]
-    return outcome
+                _kill(watcher, with_workers=life % 2) if life < kills else watcher.terminate()
+        if life < kills and life % 4 == 1:
+            facility.happen("cut_power")
+    finished.set()
+    reader.join()
+    facility.audit()
+    return facility.outcome
 
 
-def _drop(scratch: Path, experiments: int, damaged: set[int], pause: float) -> None:
-    scenario = scenarios.mixture(16)
-    scenario = replace(scenario, acquisition=replace(scenario.acquisition, points=1024))
-    for number in range(experiments):
-        made = scenarios.write_scenario(scratch / "made" / str(number), scenario, seed=number)
-        if number in damaged:
-            _DAMAGE[number % len(_DAMAGE)](made)
-        shutil.copytree(made, scratch / "share" / f"user{number % 7}" / str(number))
-        time.sleep(pause)
+def _live_briefly(facility, faults, life):
+    """Until a random moment after it has begun to write a result."""
+    staging, began = facility.store.root / "staging", time.time()
+    faults.set(facility.shares[1], None)
+    for event in ("edit_title", "save_region", "archive")[: 1 + life % 3 + (life == 1)]:
+        facility.happen(event)
+    faults.set(facility.shares[1], _FAULTS[life % 4])
+    facility.outcome.events[_FAULTS[life % 4]] += 1
+    while time.time() < began + 25 and staging.stat().st_mtime < began + 2:
+        time.sleep(0.02)
+    time.sleep(facility.chance.uniform(0, 1.5))
 
 
-def _read(store: Store, outcome: Outcome, finished: threading.Event) -> None:
+def _live_to_the_end(facility, watcher):
+    deadline, process = time.monotonic() + 60 + 5 * len(facility.paths), psutil.Process(watcher.pid)
+    while not all(map(facility.is_settled, facility.paths)) and time.monotonic() < deadline:
+        with suppress(psutil.Error, ValueError):
+            sizes = [child.memory_info().rss for child in process.children(recursive=True)]
+            facility.outcome.memory.append(max(sizes) / 2**20)
+        time.sleep(0.5)
+
+
+def _kill(watcher, with_workers):
+    family = psutil.Process(watcher.pid).children(recursive=True)
+    for process in [watcher, *family * with_workers]:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+def _read(facility, finished):
     """Opens each result the moment that a record names it."""
-    seen: set[str | None] = {None}
+    seen, outcome, stamps = {None}, facility.outcome, {}
     while not finished.wait(0.05):
-        for record in store.records(brief=True):
-            if not record.source:
+        before, stamps = stamps, facility.store.stamps()
+        for name in (name for name, stamp in stamps.items() if before.get(name) != stamp):
+            record = facility.store.get(name, brief=True)
+            if record and not record.source:
                 outcome.problems.append(f"a reader saw a partial record: {record.id}")
-            if record.result not in seen:
+            if record and record.result not in seen:
                 seen.add(record.result)
                 outcome.reads += 1
                 try:
@@ -126,18 +216,16 @@ def _read(store: Store, outcome: Outcome, finished: threading.Event) -> None:
                     assert np.isfinite(distribution).all()
                     assert distribution.any()
                 except Exception as error:
-                    outcome.problems.append(f"a reader saw a partial result: {error!r}")
+                    if record.result not in facility.cut:
+                        outcome.problems.append(f"a reader saw a partial result: {error!r}")
 
 
-def run(scratch: Path) -> None:
-    outcome = soak(scratch, experiments=200, kills=20)
+def run(scratch):
+    outcome = soak(scratch, experiments=200, kills=200)
     assert not outcome.problems, outcome.problems
-    last = outcome.memory[-1]
-    quarters = " / ".join(
-        f"{np.median(part):.0f}" for part in np.array_split(last[len(last) // 5 :], 4)
-    )
+    quarters = np.array_split(outcome.memory[len(outcome.memory) // 5 :], 4)
     print(
-        f"200 experiments, 20 of them damaged, and 20 kills: no problem, and {outcome.reads} "
-        "results "
-        f"read whole as they appeared. Memory of the last watcher, by quarter: {quarters} MB.\n"
+        f"200 experiments, 20 of them damaged, 200 kills and {dict(outcome.events)}: no problem, "
+        f"and {outcome.reads} results read whole as they appeared. Memory of the last life's "
+        f"largest worker, by quarter: {[round(np.median(part)) for part in quarters]} MB.\n"
     )

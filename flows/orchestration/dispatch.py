@@ -33,7 +33,8 @@ class Dispatcher:
     def _do(self, job: Job, work: Work, progress: Progress) -> Record:
         if (url := self.api_url) is None:
             return work(DirectRunner(progress))
-        with prefect_client_settings(url):
+        # Where nobody waits, a server whose SQLite is locked for a while is given longer.
+        with prefect_client_settings(url, retries=5 if self.limited else 2):
             from flows.orchestration.flow import run_flow
 
             try:
@@ -52,13 +53,13 @@ def quiet_console() -> None:
 
 
 @contextmanager
-def prefect_client_settings(url: str) -> Iterator[None]:
+def prefect_client_settings(url: str, retries: int = 2) -> Iterator[None]:
     quiet_console()
     from prefect import settings
 
     chosen: dict[Any, object] = {
         settings.PREFECT_API_URL: url,
-        settings.PREFECT_CLIENT_MAX_RETRIES: 2,
+        settings.PREFECT_CLIENT_MAX_RETRIES: retries,
     }
     if credentials := os.environ.get("PREFECT_API_AUTH_STRING"):  # perhaps set since the import
         chosen[settings.PREFECT_API_AUTH_STRING] = credentials

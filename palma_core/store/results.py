@@ -25,26 +25,15 @@ _CHUNKS = {"ppm": 2048, "row": 512, "time": 2048}
 
 def write_result(result: "xr.Dataset", aside: Path, target: Path) -> None:
     """Write at `aside`, and publish by renaming."""
-    import zarr
+    from palma_core.store.zarr_writer import write_zarr
 
-    encoding = {
-        name: {
-            "chunks": tuple(
-                max(min(n, _CHUNKS.get(str(dim), n)), 1) for dim, n in array.sizes.items()
-            )
-        }
-        for name, array in result.data_vars.items()
-        if array.ndim > 1
-    }
     result = result.copy()
     result.attrs = {"format_version": FORMAT_VERSION, **result.attrs}
     shutil.rmtree(aside, ignore_errors=True)
     if aside.exists():  # another user's
         aside = aside.with_name(f"{aside.name}.{os.getpid()}")
     try:
-        # Indented, the traces of a series take ten times as long to write.
-        with zarr.config.set({"json_indent": None}):
-            result.to_zarr(aside, mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
+        write_zarr(result, aside, _CHUNKS)
         seal(aside)
         if not is_whole(target):
             shutil.rmtree(target, ignore_errors=True)

@@ -178,7 +178,9 @@ def test_a_result_that_is_damaged_later_is_redone(service):
 
 
 def test_a_target_is_announced_once(service, client):
-    service.reconfigure("[kinetics]\ntarget_conversion = 0.6")
+    service.reconfigure(
+        "[kinetics]\ntarget_conversion = 0.6\nmonomer = 'v'\n[regions]\nv = [5.7, 6.3]"
+    )
     scenario, run = smaller(scenarios.polymerisation(8), points=512), service.shares[1] / "live"
     fids = acquire(scenario.sample, scenario.acquisition)
     write_bruker(run, fids[:110], scenario.acquisition, "running")

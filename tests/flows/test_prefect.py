@@ -81,7 +81,9 @@ def test_each_deployment_runs_on_a_process_worker(mixture, palma, tmp_path, clie
     options = {"env": environment(), "cwd": tmp_path, "check": True, "timeout": 240}
     register = [sys.executable, DEPLOYMENTS / "register.py", "--store", palma.store]
     subprocess.run([*register, "--scan", "share", "--minutes", "1000"], **options)
-    assert client.read_deployment_by_name("palma-scan/palma").schedules
+    registered = client.read_deployment_by_name("palma-scan/palma")
+    assert registered.schedules
+    client.delete_deployment(registered.id)  # and with it the scan that is already due
     places = {"PALMA_STORE": palma.store, "PALMA_CONFIG": "c.toml", "PALMA_SHARE": "share"}
     options["env"] |= {name: str(tmp_path / place) for name, place in places.items()}
     file = DEPLOYMENTS / "prefect.yaml"
@@ -119,7 +121,7 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed(mixture, palma, tm
     distributed = pytest.importorskip("distributed")
     port = claim_port("127.0.0.1", 0, "")
     (tmp_path / "c.toml").write_text(f"[service]\ndask_address = 'tcp://127.0.0.1:{port}'")
-    arguments = "run", mixture, "--method", "smooth"
+    arguments = "run", mixture, "--method", "tailored"
     cluster = subprocess.Popen(
         [DEPLOYMENTS / "dask-cluster.sh", str(port)],
         env=environment(),

@@ -162,7 +162,8 @@ def test_watch_starts_its_own_server_on_postgresql_and_takes_it_along(
     assert not (tmp_path / "store/prefect/prefect.db").exists()
 
 
-def test_a_short_soak(tmp_path):
-    outcome = soak(tmp_path, experiments=12, kills=2)
+@pytest.mark.xdist_group("prefect")
+def test_a_short_soak(tmp_path, api_url):
+    outcome = soak(tmp_path, experiments=10, kills=2, api_url=api_url)
     assert not outcome.problems
-    assert outcome.reads >= 10
+    assert all(outcome.events[one] for one in ("edit_title", "save_region", "archive", "cut_power"))

@@ -85,6 +85,7 @@ def test_clean_samples_are_seldom_flagged(tmp_path, palma):
             codes(
                 palma.done(
                     "run",
+                    "--method=mono",  # the map has no part in the flags
                     write_sample(tmp_path / str(seed), sample, seed=seed, points=1024, **changes),
                 )
             )

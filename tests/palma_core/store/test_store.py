@@ -11,6 +11,7 @@ from palma_core.pipeline.explore import examine_range
 from palma_core.results.attributes import Findings
 from palma_core.store.results import open_result
 from palma_core.store.store import Store
+from palma_core.store.zarr_writer import write_zarr
 
 FIXTURE = Path(__file__).with_name("format-1.zip")
 
@@ -71,17 +72,37 @@ def test_a_missing_chunk_is_noticed_and_mended(mixture, palma):
 
 
 def test_a_full_disk_leaves_nothing_half_written(mixture, palma, monkeypatch):
-    def fail(self, store, **_):
-        Path(store).mkdir()
+    def fail(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(xr.Dataset, "to_zarr", fail)
+    monkeypatch.setattr(Path, "write_bytes", fail)
     assert "No space left" in palma.json("run", mixture)[0]["error"]
     assert not [
         path
         for name in ("staging", "results", "records")
         for path in (palma.store / name).iterdir()
     ]
+
+
+def test_our_writer_gives_what_xarrays_does(tmp_path):
+    numbers = np.random.default_rng(0).random((5, 7))
+    dataset = xr.Dataset(
+        {
+            "ragged": (("row", "ppm"), np.where(numbers > 0.8, np.nan, numbers).astype("f4")),
+            "turned": (("ppm", "row"), numbers.T > 0.5, {"units": "δ"}),
+            "empty": (("region", "row"), np.zeros((0, 5), int)),
+            "lone": ((), 1.5),
+        },
+        {"b": ("row", numbers[:, 0]), "name": np.array(["α", ""], object)},
+        {"nested": {"a": [1, None]}},
+    )
+    write_zarr(dataset, tmp_path / "ours", {"ppm": 3, "row": 2})
+    dataset.to_zarr(tmp_path / "theirs", zarr_format=2, consolidated=True)
+    theirs = xr.open_zarr(tmp_path / "theirs", chunks=None)
+    for consolidated in (True, False):
+        ours = xr.open_zarr(tmp_path / "ours", chunks=None, consolidated=consolidated)
+        xr.testing.assert_identical(ours, theirs)
+        assert ours.dtypes == theirs.dtypes
 
 
 def test_a_store_of_format_1_opens_whole(palma, tmp_path):
