@@ -9,6 +9,7 @@ import streamlit as st
 
 from flows.service.live_config import LiveConfig
 from palma_core.config import Config
+from palma_core.errors import InputError
 from palma_core.store.record import Record
 from palma_core.store.store import Store
 
@@ -36,6 +37,11 @@ def read_only() -> bool:
     return bool(os.environ.get("PALMA_READ_ONLY")) or config().service.read_only
 
 
+def require_writable() -> None:
+    if read_only():
+        raise InputError("This dashboard", "is read-only.")
+
+
 @st.cache_resource(show_spinner=False)
 def _known(root: Path) -> tuple[threading.Lock, dict[str, tuple[int, Record]]]:
     return threading.Lock(), {}
@@ -55,3 +61,8 @@ def records() -> list[Record]:
         return sorted(
             (record for _, record in known.values()), key=lambda record: record.date, reverse=True
         )
+
+
+def experiments() -> dict[str, Record]:
+    """The finished, single ones, by id."""
+    return {one.id: one for one in records() if one.result and one.kind == "experiment"}

@@ -43,8 +43,7 @@ def _unreported() -> list[_Errand]:
 
 def carry_out(jobs: list[Job]) -> list[Record]:
     """Shows how they are getting on, for as long as the user stays."""
-    if context.read_only():
-        raise InputError("This dashboard", "is read-only.")
+    context.require_writable()
     errands, unreported = [_Errand(job) for job in jobs], _unreported()
     for errand in errands:
         errand.outcome = _threads.submit(errand.run, context.store())

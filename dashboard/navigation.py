@@ -12,6 +12,9 @@ TITLES = {
     "experiment": "Experiment",
     "kinetics": "Kinetics",
     "compare": "Compare",
+    "studies": "Studies",
+    "calibrations": "Calibrations",
+    "instruments": "Instruments",
     "submit": "Submit",
 }
 
@@ -23,18 +26,19 @@ def page(name: str) -> Any:
     return st.Page(show, title=TITLES[name], url_path=name, default=name == "overview")
 
 
-def _home_of(record: Record) -> Any:
-    return page("kinetics" if record.kind == "series" else "experiment")
+def home_of(record: Record) -> str:
+    return "kinetics" if record.kind == "series" else "experiment"
 
 
 def link_to(record: Record, label: str = "Open") -> None:
     st.page_link(
-        _home_of(record),
+        page(home_of(record)),
         label=label,
         query_params={"id": record.id},
         icon=":material/arrow_forward:",
     )
 
 
-def go_to(record: Record) -> None:
-    st.switch_page(_home_of(record), query_params={"id": record.id})
+def go_to(record: Record, version: str | None = None) -> None:
+    view = {"id": record.id} | ({"version": version} if version else {})
+    st.switch_page(page(home_of(record)), query_params=view)

@@ -1,70 +1,112 @@
-"""The top of a result's page: which record and version, its title, its state and its flags."""
+"""The top of a result's page: which record and version, its title and its state."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import streamlit as st
 
-from dashboard import context, text
+from dashboard import address, context, navigation, text, work
+from dashboard.draft import Shown
+from dashboard.section import reading
+from palma_core.errors import DamageError, InputError
 from palma_core.export.markup import one_line
-from palma_core.results.flags import Flag, FlagCode
+from palma_core.pipeline.history import name_after
+from palma_core.results.attributes import Kind
 from palma_core.store.record import Record
+from palma_core.store.results import read_provenance, reading_result
+
+_NEWEST = "newest"
 
 
-def label(record: Record) -> str:
-    title = one_line(record.title, 50)
-    return (
-        f"{one_line(record.name, 50)} · "
-        f"{title + ' · ' if title else ''}{record.date:%Y-%m-%d %H:%M}"
-    )
-
-
-def choose_result(kind: str) -> tuple[Record, Path] | None:
-    """The record that the URL names, or else the newest of this kind, and its result's path."""
+def open_page(kind: Kind, show: Callable[[Shown], None]) -> None:
+    """For the record that the address names, or else the newest of this kind."""
     store = context.store()
     if wanted := st.query_params.get("id"):
-        record = store.find(wanted)
+        record = store.get(wanted, brief=True) if wanted.replace("-", "").isalnum() else None
+        record = record or store.find(wanted)
     elif newest := next((r for r in context.records() if r.kind == kind and r.result), None):
         record, st.query_params["id"] = newest, newest.id
     else:
         text.notice(
             f"There is no {kind} in the store yet. The overview says how to add one.", "info"
         )
-        return None
-
-    left, right = st.columns([3, 1], vertical_alignment="center")
-    run = record.description
-    described = run.instrument, run.nucleus, run.pulse_program
+        return
+    left, right = st.columns([5, 3], vertical_alignment="center")
     with left:
-        text.heading(
-            one_line(record.title, 300) or record.name,
-            " · ".join([record.name, *filter(None, described), f"{record.date:%Y-%m-%d %H:%M}"]),
-        )
-    if record.error and not record.result:
-        text.notice(record.error, "error" if record.status == "failed" else "warning")
-    _follow(record.id, record.updated)
+        _title(record)
+        _follow(record.id, record.updated)
+    with st.container():
+        if record.error and not record.result:
+            text.notice(record.error, "error" if record.status == "failed" else "warning")
+            if record.status != "waiting" and record.source and not context.read_only():
+                reading.mend(record)
     if not record.versions:
-        return None
-    versions = {
-        version.key[:8]: f"{number}: {version.method}, {version.created[:16].replace('T', ' ')} UTC"
-        for number, version in enumerate(record.versions, start=1)
-        if version.kept or not version.provisional
-    }
-    chosen = "newest"
-    if len(versions) > 1:
-        names = {"newest": "The newest"} | versions
-        chosen = right.selectbox(
-            "Version", names, format_func=names.__getitem__, key="version", bind="query-params"
-        )
-    key = next(
-        (v.key for v in record.versions if v.key.startswith(chosen)),
-        record.versions[-1].key,
+        return
+    with right:
+        path = _version(record)
+    try:
+        with reading_result(path, record.source) as result:
+            shown = Shown(record, path, result)
+            if shown.made.kind != kind:
+                navigation.go_to(record.but(kind=shown.made.kind), st.query_params.get("version"))
+            show(shown)
+    except InputError as error:
+        text.notice(str(error), "error")
+        mendable = isinstance(error, DamageError) and not context.read_only()
+        if mendable and st.button("Make it again", type="primary") and work.retry(record, {}):
+            st.rerun()
+
+
+def _title(record: Record) -> None:
+    run = record.description
+    kelvin = run.temperature and f"{run.temperature:.1f} K"
+    described = run.instrument, run.nucleus, run.solvent, kelvin, run.pulse_program
+    text.heading(
+        one_line(record.title, 120) or record.name,
+        " · ".join(
+            [record.name, *map(str, filter(None, described)), f"{record.date:%Y-%m-%d %H:%M}"]
+        ),
     )
-    return record, store.result_path(key)
 
 
-def show_flags(flags: list[Flag]) -> None:
-    for flag in flags:
-        text.notice(flag.message, "info" if flag.code is FlagCode.LIVE else "warning")
+def _version(record: Record) -> Path:
+    keys = [version.key for version in record.versions]
+    names = {
+        version.key[:8]: f"{version.name or _name(version.key, keys[n - 1] if n else None)} · "
+        f"{version.created[:16].replace('T', ' ')} UTC"
+        for n, version in enumerate(record.versions)
+        if version.kept or not version.provisional or version.key == keys[-1]
+    }
+    names = {key: f"{n}. {one_line(name, 120)}" for n, (key, name) in enumerate(names.items(), 1)}
+    names[_NEWEST] = names.pop(keys[-1][:8])
+    names = dict(reversed(names.items()))
+    # Earlier releases put the whole name in the address, after the version's number.
+    former = {
+        st.query_params.get("version", ""): key[:8]
+        for n, key in enumerate(keys, 1)
+        if st.query_params.get("version", "").startswith(f"{n}: ")
+    }
+    chosen = address.choice("version", names, _NEWEST, former)
+    path = context.store().result_path(next((k for k in keys if k.startswith(chosen)), keys[-1]))
+    if len(names) > 1:
+        row = st.container(horizontal=True, vertical_alignment="bottom")
+        row.selectbox(
+            "Version", names, format_func=names.__getitem__, **address.bound("version", chosen)
+        )
+        restorable = chosen != _NEWEST and not context.read_only()
+        if restorable and row.button("Restore this version") and work.restore(record, path):
+            st.rerun()
+    return path
+
+
+@st.cache_data(max_entries=256, show_spinner=False)
+def _name(key: str, former: str | None) -> str:
+    try:
+        return name_after(
+            context.store(), former, read_provenance(context.store().result_path(key))
+        )
+    except InputError:
+        return "damaged"
 
 
 @st.fragment(run_every=2)

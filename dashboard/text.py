@@ -1,12 +1,13 @@
 """Shows users' text as typed. Streamlit's own elements would read it as Markdown."""
 
-from collections.abc import Mapping, Sequence
-from html import escape
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
 import streamlit as st
+from markupsafe import Markup
 
+from dashboard.wording import for_browser
 from palma_core.export.markup import html_table, printable
 
 
@@ -14,31 +15,58 @@ def add_style() -> None:
     st.html(Path(__file__).with_name("style.css"))
 
 
-def safe(text: str) -> str:
-    return escape(printable(text))
+def node(name: str, /, *content: object, **attributes: object) -> Markup:
+    """An HTML element. Whatever is not Markup already is escaped. `data_on` is data-on, and
+    `style` the class."""
+    given = (
+        Markup(' {}="{}"').format("class" if key == "style" else key.replace("_", "-"), value)
+        for key, value in attributes.items()
+        if value is not None and value is not False
+    )
+    closing = Markup("" if name in ("input", "img") else f"</{name}>")
+    return Markup("<{}{}>{}{}").format(name, joined(given), joined(content), closing)
 
 
-def html(markup: str) -> None:
-    """Any text in `markup` must have gone through `safe`."""
-    st.html(f'<div class="palma">{markup}</div>')
+def joined(parts: Iterable[object]) -> Markup:
+    return Markup().join(parts)  # type: ignore[arg-type]
+
+
+def action(label: object, act: str, on: object = "", **attributes: object) -> Markup:
+    """A button, for `components.clickable`."""
+    return node("button", label, data_act=act, data_on=on, **attributes)
+
+
+def grid(heads: Iterable[object], lines: Iterable[Iterable[object]], style: str = "") -> Markup:
+    """A table whose cells may hold Markup."""
+    top = node("tr", *(node("th", head) for head in heads))
+    rows = (node("tr", *(node("td", cell) for cell in line)) for line in lines)
+    return node("div", node("table", top, *rows, style=style), style="wide")
+
+
+def html(*markup: Markup) -> None:
+    st.html(printable(str(node("div", *markup, style="palma"))))
 
 
 def heading(title: str, below: str = "") -> None:
-    html(f'<h2>{safe(title)}</h2><div class="quiet">{safe(below)}</div>')
+    html(node("h2", title), node("div", below, style="quiet"))
+
+
+def subheading(title: str) -> None:
+    html(node("h3", title))
 
 
 def quiet(*lines: str) -> None:
-    html("".join(f'<div class="quiet">{safe(line)}</div>' for line in lines))
+    html(*(node("div", line, style="quiet") for line in lines))
 
 
 def notice(message: str, kind: Literal["error", "warning", "info"] = "warning") -> None:
     role = "alert" if kind == "error" else "note"
-    html(f'<div class="notice {kind}" role="{role}">{safe(message)}</div>')
+    html(node("div", for_browser(message), style=f"notice {kind}", role=role))
 
 
-def tag(label: str, style: str = "") -> str:
-    return f'<span class="tag {safe(style)}">{safe(label)}</span>'
+def tag(label: str, style: str = "") -> Markup:
+    return node("span", label, style=f"tag {style}")
 
 
 def table(rows: Sequence[Mapping[str, str]]) -> None:
-    html(html_table(rows))
+    html(node("div", Markup(html_table(rows)), style="wide"))

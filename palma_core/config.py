@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Self
@@ -10,7 +11,8 @@ from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from palma_core.errors import InputError
 from palma_core.inversion.methods import checked_options
-from palma_core.layers import Layer, overlay
+from palma_core.layers import CALIBRATED, Layer, overlay
+from palma_core.results.calibration import StoredCalibration, filled_in
 from palma_core.results.description import Description
 from palma_core.settings import Calibration, InversionSettings, Model, Settings, checked
 from palma_core.text import read_text
@@ -35,6 +37,7 @@ class Rule(Model):
     regions: Layer = {}
     analysis: Layer = {}
     molar_mass: Layer = {}
+    radius: Layer = {}
     kinetics: Layer = {}
 
     @property
@@ -99,17 +102,28 @@ class Config(_RunnableSettings):
         return bool(self.probes) or any(getattr(r, name) for r in self.rules for name in _DESCRIBED)
 
     def settings_for(
-        self, source: Path, description: Description | None, overrides: Layer
+        self,
+        source: Path,
+        description: Description | None,
+        overrides: Layer,
+        stored: Sequence[StoredCalibration] = (),
     ) -> Settings:
-        """Later wins: the file's own settings, the probe's calibration, each rule, `overrides`."""
-        layer = self.layer
-        for probe, calibration in self.probes.items():
-            if description and _is_probe(description.probe or description.instrument, probe):
-                layer["calibration"] = calibration.model_dump()
+        """Later wins: the file's own settings, the probe's adopted calibration, its calibration in
+        the file, each rule, `overrides`."""
+        layer, probe = self.layer, description.probe_name if description else ""
+        for one in stored:
+            if one.adopted and probe and one.is_for(probe):
+                layer |= one.layer
+        if description and (calibration := self.calibration_of(probe)):
+            layer["calibration"] = calibration.model_dump()
         for rule in self.rules:
             if rule.matches(source, description):
                 layer = overlay(layer, rule.layer)
-        return checked_settings(overlay(layer, overrides), source)
+        return checked_settings(filled_in(overlay(layer, overrides), stored, probe), source)
+
+    def calibration_of(self, probe: str) -> Calibration | None:
+        matching = [one for pattern, one in self.probes.items() if _is_probe(probe, pattern)]
+        return matching[-1] if matching else None
 
 
 def with_method(layer: Layer, method: object) -> Layer:
@@ -157,10 +171,14 @@ def _normalised(value: Any, file: Path, table: str = "") -> Any:
             else value
         )
     if table in _NAMED_TABLES:
-        return {name: _normalised(item, file) for name, item in value.items()}
+        return {name: _normalised(item, file, "calibration") for name, item in value.items()}
     keys = [key.lower().replace("-", "_") for key in value]
     if len(set(keys)) < len(keys):
         raise InputError(file, f"has the key {max(keys, key=keys.count)!r} twice. Keep one.")
+    if table in CALIBRATED and "stored" in keys and len(keys) > 1:
+        raise InputError(
+            file, f"has other keys beside `stored` in [{table}]. Keep one or the other."
+        )
     return {
         key: _normalised(item, file, key) for key, item in zip(keys, value.values(), strict=True)
     }

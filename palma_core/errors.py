@@ -29,3 +29,7 @@ class RunningError(UnfinishedError):
 
 class StoppedError(InputError):
     """A job that was cancelled, or went beyond its limits. Its data may well be sound."""
+
+
+class DamageError(InputError):
+    """A stored result whose files are gone or spoilt."""

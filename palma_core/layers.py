@@ -5,13 +5,16 @@ from typing import Any
 
 Layer = dict[str, Any]
 _ALTERNATIVES = (("order", "law"), ("target_conversion", "target_mn"))  # one replaces the other
+CALIBRATED = ("calibration", "molar_mass", "radius")  # tables that can name a stored calibration
 
 
 def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
-    """`base` with the keys of `top`. Regions, and another method's options, are replaced."""
+    """`base` with the keys of `top`. Regions, a stored calibration, and another method's options
+    are replaced."""
     merged = dict(base)
     for table, values in top.items():
-        below = {} if table == "regions" else base.get(table, {})
+        below = base.get(table, {})
+        below = {} if _is_one_thing(table, below, values) else below
         if table == "inversion" and not _share_options(below.get("method"), values):
             below = {key: below[key] for key in ("diffusion_range", "grid_points") if key in below}
         for either in _ALTERNATIVES if table == "kinetics" else ():
@@ -19,6 +22,11 @@ def overlay(base: Layer, top: Mapping[str, Any]) -> Layer:
                 below = {key: value for key, value in below.items() if key not in either}
         merged[table] = {**below, **values}
     return merged
+
+
+def _is_one_thing(table: str, below: Mapping[str, Any], values: Mapping[str, Any]) -> bool:
+    named = table in CALIBRATED and values and (below.get("stored") or values.get("stored"))
+    return table == "regions" or bool(named)
 
 
 def _share_options(method: object, inversion: Mapping[str, Any]) -> bool:
@@ -35,6 +43,7 @@ def difference(base: Layer, whole: Layer) -> Layer:
         if table == "inversion" and not _share_options(below.get("method"), values):
             below = overlay(base, {table: {"method": values["method"]}})[table] | {"method": None}
         changed = {key: value for key, value in values.items() if below.get(key) != value}
-        if values != below if table == "regions" else changed:
-            layer[table] = values if table == "regions" else changed
+        entire = _is_one_thing(table, below, values)
+        if values != below if entire else changed:
+            layer[table] = values if entire else changed
     return layer

@@ -158,6 +158,7 @@ class InversionSettings(Model):
 class Calibration(Model):
     """What a probe's gradient really does."""
 
+    stored: str | None = None  # the name of a calibration in the store, which fills in the rest
     gradient_scale: float = Field(1.0, gt=0.01, lt=100)  # true over nominal
     nonuniformity: tuple[float, ...] = Field((), max_length=4)  # c₁ to c₄
 
@@ -170,12 +171,14 @@ class Calibration(Model):
 
 
 class MolarMassSettings(Model):
+    stored: str | None = None
     law: Annotated[Literal["power", "universal", "segwe"] | None, AnyCase] = None
     prefactor: PositiveFloat | None = None  # K in D = K·M^−ν, with D in m²/s and M in g/mol
     standards: tuple[tuple[PositiveFloat, PositiveFloat], ...] = ()  # (M, D)
     viscosity: PositiveFloat | None = None  # mPa·s
     solvent_mass: PositiveFloat | None = None  # g/mol
     temperature: float | None = Field(None, gt=100)  # K; by default the experiment's
+    solvent: str | None = None  # in which the law holds
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -188,6 +191,15 @@ class MolarMassSettings(Model):
         if self.law == "segwe" and not self.solvent_mass:
             raise ValueError("the law 'segwe' needs solvent_mass in g/mol")
         return self
+
+
+class RadiusSettings(Model):
+    """With a viscosity, each D also gives a hydrodynamic radius."""
+
+    stored: str | None = None
+    viscosity: PositiveFloat | None = None  # mPa·s
+    temperature: float | None = Field(None, gt=100)  # K; by default the experiment's
+    solvent: str | None = None  # that has this viscosity
 
 
 class AnalysisSettings(Model):
@@ -230,6 +242,7 @@ class Settings(Model):
     regions: dict[str, Range] = {}  # name: ppm limits; none means automatic
     analysis: AnalysisSettings = AnalysisSettings()
     molar_mass: MolarMassSettings = MolarMassSettings()
+    radius: RadiusSettings = RadiusSettings()
     kinetics: KineticsSettings = KineticsSettings()
 
 

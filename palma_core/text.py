@@ -54,6 +54,17 @@ def parse_range(text: str) -> tuple[float, float]:
     return low, high
 
 
+def parse_regions(texts: list[str]) -> dict[str, tuple[float, float]]:
+    regions = {}
+    for text in texts:
+        name, _, limits = text.rpartition("=")
+        name = name.strip() or limits
+        if name in regions:
+            raise InputError(f"The region {text}", "repeats a name. Give each region its own.")
+        regions[name] = parse_range(limits)
+    return regions
+
+
 def parse_row_numbers(text: str) -> list[int]:
     """'1, 14-16' is 1, 14, 15 and 16, and so is '16-14; 1'."""
     rows: list[int] = []

@@ -6,18 +6,13 @@ from datetime import date
 
 import streamlit as st
 
-from dashboard import context, navigation, text
+from dashboard import address, components, context, listing, navigation, text
 from flows.service.presence import conditions
-from palma_core.export.markup import one_line
 from palma_core.store.record import Record
 
 _PAGE = 20
-_EMPTY = """Nothing has been processed into this store yet. To get data in:
-
-- `palma run PATH --store DIR` processes experiments that you have;
-- `palma up FOLDER --store DIR` processes them as the spectrometer writes them;
-- the **Submit** page takes a zip or a table;
-- `palma simulate FOLDER` writes a sample to try these on."""
+_EMPTY = """Nothing has been processed into this store yet. To get data in, upload a zip or a table
+on the **Submit** page. Or have the spectrometer's folders watched, as the manual describes."""
 
 
 def show() -> None:
@@ -29,7 +24,7 @@ def show() -> None:
 def _filters(records: list[Record]) -> Callable[[Record], bool]:
     columns = st.columns([3, 2, 2, 2, 1.5, 1.5])
     search = columns[0].text_input(
-        "Search", placeholder="Title, folder or id", key="search", bind="query-params"
+        "Search", placeholder="Title, folder, solvent or id", key="search", bind="query-params"
     )
     choices = {
         "instrument": sorted({r.description.instrument for r in records} - {""}),
@@ -56,10 +51,7 @@ def _filters(records: list[Record]) -> Callable[[Record], bool]:
 
     def wanted(record: Record) -> bool:
         return (
-            all(
-                word in f"{record.title} {record.source} {record.id}".casefold()
-                for word in search.casefold().split()
-            )
+            listing.matches(record, search)
             and instrument in (None, record.description.instrument)
             and status in (None, record.status)
             and flagged in (None, *(flag.code.label for flag in record.flags))
@@ -87,39 +79,38 @@ def _listing(wanted: Callable[[Record], bool] | None) -> None:
     tags += [
         text.tag(folder, "failed" if trouble else "done") for folder, trouble in shares.items()
     ]
-    text.html("".join(tags))
+    text.html(*tags)
     for folder, trouble in shares.items():
         if trouble:
             text.notice(f"{folder} {trouble}. Watching goes on when it is back.", "error")
     if wanted is None:
         st.info(_EMPTY)
         return
-    found = list(filter(wanted, records))
+    _table(list(filter(wanted, records)))
+
+
+def _table(found: list[Record]) -> None:
+    event, unfolded = components.event_of("records"), st.session_state.setdefault("unfolded", set())
+    if event.get("act") == "open":
+        navigation.go_to(context.store().find(event["on"]))
+    if event.get("act") == "sort":
+        address.put("sort", event["on"])
+    if event.get("act") == "fold":
+        unfolded ^= {event["on"]}
     if not found:
         text.quiet("Nothing matches these filters.")
-    body, pages = st.container(gap="xsmall"), -(-len(found) // _PAGE)
-    number = 1
+        return
+    order = address.choice(
+        "sort", [sign + name for name in listing.ORDERS for sign in ("", "-")], "-Date"
+    )
+    entries = listing.folded(
+        sorted(found, key=listing.ORDERS[order.lstrip("-")], reverse=order.startswith("-"))
+    )
+    body, pages, number = st.container(), -(-len(entries) // _PAGE), 1
     if pages > 1:
         number = min(st.number_input("Page", 1, key="page", bind="query-params", width=160), pages)
-        text.quiet(f"{len(found)} matches on {pages} pages")
-    for record in found[(number - 1) * _PAGE :][:_PAGE]:
-        left, right = body.columns([12, 1.2], vertical_alignment="center")
-        with left:
-            text.html(_line(record))
-        with right:
-            navigation.link_to(record)
-
-
-def _line(record: Record) -> str:
-    tags = [text.tag(record.status, record.status)] + [text.tag("series")] * (
-        record.kind == "series"
-    )
-    tags += [text.tag(flag.code.label) for flag in record.flags]
-    below = record.error or one_line(record.title, 120)
-    cells = [
-        f'<b>{text.safe(record.name or record.id)}</b><div class="quiet">{text.safe(below)}</div>',
-        f"{record.date:%Y-%m-%d %H:%M}",
-        text.safe(record.description.instrument),
-        "".join(tags),
-    ]
-    return f'<div class="line"><div>{"</div><div>".join(cells)}</div></div>'
+        text.quiet(f"{len(entries)} matches on {pages} pages")
+    with body:
+        components.clickable(
+            "records", listing.table(entries[(number - 1) * _PAGE :][:_PAGE], order, unfolded)
+        )

@@ -1,17 +1,16 @@
 """Upload a zip or a table, and get a map."""
 
-import hashlib
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import streamlit as st
 
-from dashboard import context, errands, navigation, text
-from palma_core.export.markup import file_stem
+from dashboard import context, errands, navigation, text, work
+from dashboard.section import reading
 from palma_core.inversion.methods import METHODS
 from palma_core.layers import Layer
 from palma_core.pipeline.job import Job
 from palma_core.readers.discovery import experiments_in_file
-from palma_core.settings import FAMILIES
+from palma_core.settings import ReadSettings
 
 
 def show() -> None:
@@ -26,37 +25,15 @@ def show() -> None:
         method = left.selectbox("Method", METHODS, None, placeholder="As configured")
         as_series = right.checkbox("The experiments in the zip form one series in time")
         with st.expander("If the files do not say"):
-            columns = st.columns(6)
-            reading = {
-                "b_unit": columns[0].text_input("Unit of b", placeholder="such as s/mm2"),
-                "family": columns[1].selectbox("Sequence family", FAMILIES, None),
-                "delta": columns[2].text_input("δ", placeholder="such as 2ms"),
-                "big_delta": columns[3].text_input("Δ", placeholder="such as 100ms"),
-                "nucleus": columns[4].text_input("Nucleus", placeholder="such as 1H"),
-                "max_gradient": columns[5].text_input("G/cm at 100 %", placeholder="such as 53.5"),
-            }
+            entered = reading.fields(reading.READING, ReadSettings())
         pressed = st.form_submit_button("Process", type="primary")
     if pressed and upload is None:
         text.notice("Choose a file first.", "info")
     elif pressed and upload:
-        overrides: Layer = {
-            "read": {key: value for key, value in reading.items() if value},
-            "inversion": {"method": method} if method else {},
-        }
-        _process(_keep(upload.name, upload.getvalue()), overrides, as_series)
-
-
-def _keep(name: str, content: bytes) -> Path:
-    """In the store, so that it can be reprocessed. The same upload gets the same place."""
-    given = PureWindowsPath(name)
-    folder = context.store().create().root / "uploads" / hashlib.sha256(content).hexdigest()[:16]
-    file = folder / (
-        file_stem(given.stem) + ("." + file_stem(given.suffix) if given.suffix else "")
-    )
-    if not file.is_file() or file.stat().st_size != len(content):
-        folder.mkdir(parents=True, exist_ok=True)
-        file.write_bytes(content)
-    return file
+        overrides = reading.as_layer(entered) | (
+            {"inversion": {"method": method}} if method else {}
+        )
+        _process(work.keep_upload(upload.name, upload.getvalue()), overrides, as_series)
 
 
 def _process(file: Path, overrides: Layer, as_series: bool) -> None:
@@ -75,6 +52,8 @@ def _process(file: Path, overrides: Layer, as_series: bool) -> None:
                 record.error.replace(str(file), file.name),
                 "error" if len(records) == 1 or record.status == "failed" else "info",
             )
+            if record.status == "failed":
+                navigation.link_to(record, "Mend it")
         else:
             text.notice(f"{record.name} is done.", "info")
             navigation.link_to(record)

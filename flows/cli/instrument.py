@@ -7,11 +7,14 @@ from typing import Annotated, Any
 import typer
 
 from flows.cli.options import (
+    DEFAULT_STORE,
     PROCESSING,
     READING,
     AsJson,
     ConfigFile,
+    StoreFolder,
     checked_config,
+    open_store,
     settings_options,
     wrong_usage,
 )
@@ -23,7 +26,11 @@ from palma_core.text import parse_range
 
 @settings_options(READING)
 def inspect(
-    paths: Paths, overrides: dict[str, Any], config: ConfigFile = None, as_json: AsJson = False
+    paths: Paths,
+    overrides: dict[str, Any],
+    config: ConfigFile = None,
+    as_json: AsJson = False,
+    store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Show what is read from each experiment, and how its b-values are derived."""
     from palma_core.export.facts import facts
@@ -36,7 +43,7 @@ def inspect(
     for source in (source for path in paths for source in list(find_experiments(path)) or [path]):
         job = Job.for_experiment(source, chosen, overrides)
         try:
-            opened = open_job(job)
+            opened = open_job(job.with_calibrations(open_store(store)))
             experiment = calibrated(opened.experiment, opened.settings.calibration)
         except (InputError, OSError) as error:
             complain(error)
@@ -91,10 +98,16 @@ def calibrate(
         ),
     ] = None,
     as_json: AsJson = False,
+    adopt: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Keep it in the store, for this probe's new data."),
+    ] = None,
+    store: StoreFolder = DEFAULT_STORE,
 ) -> None:
     """Find a probe's gradient scale from the largest signal of a standard."""
     from flows.cli.probe_table import keep_calibration, probe_table
     from palma_core.pipeline.calibrate import calibrate_probe
+    from palma_core.store.calibrations import keep
 
     chosen = checked_config(config if config and config.exists() else None, overrides)
     with wrong_usage():
@@ -103,11 +116,18 @@ def calibrate(
                 f"--standard {standard}", "is unknown. Choose H2O or HDO, or give --diffusion."
             )
     probe, expected, found, flags = calibrate_probe(
-        path, chosen, overrides, "D" in standard.upper(), temperature, diffusion, nonuniform
+        path,
+        chosen,
+        overrides,
+        "D" in standard.upper(),
+        temperature,
+        diffusion,
+        nonuniform,
+        open_store(store),
     )
     for flag in flags:
         complain(wrapped(flag.message, "! "))
-    if config and not probe:
+    if (config or adopt) and not probe:
         raise InputError(
             path,
             f"does not name its probe, so its gradient scale of "
@@ -116,6 +136,8 @@ def calibrate(
         )
     if config and probe:
         keep_calibration(config, probe, found.calibration)
+    if adopt:
+        keep(open_store(store), adopt, found.calibration, str(path), probe, adopted=True)
     if as_json:
         typer.echo(
             json.dumps(
@@ -123,7 +145,7 @@ def calibrate(
                     "probe": probe,
                     "measured": found.measured,
                     "expected": expected,
-                    **found.calibration.model_dump(),
+                    **found.calibration.model_dump(exclude={"stored"}),
                 }
             )
         )
@@ -133,11 +155,26 @@ def calibrate(
         f"{expected:.4g}."
     )
     complain(
-        f"Kept in {config}:"
-        if config
+        f"Kept in {config or store}:"
+        if config or adopt
         else "Put this in your config, or run again with --config FILE:"
     )
     say(probe_table(probe or "THE PROBE'S NAME", found.calibration))
+
+
+def calibrations(store: StoreFolder = DEFAULT_STORE, as_json: AsJson = False) -> None:
+    """List the calibrations in the store."""
+    from palma_core.export.facts import calibration_rows
+    from palma_core.store.calibrations import stored_calibrations
+
+    found = stored_calibrations(open_store(store))
+    if as_json:
+        for one in found:
+            typer.echo(json.dumps(one.as_json()))
+    elif found:
+        print_table(calibration_rows(found))
+    else:
+        complain(f"{store} holds no calibrations. The dashboard's Calibrations page makes them.")
 
 
 def schedule(

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import palma_core
-from flows.cli import instrument, process, results, serve, simulate
+from flows.cli import export, instrument, process, results, serve, simulate
 from flows.cli.console import spell_out_symbols
 from flows.cli.output import complain
 from palma_core.errors import InputError
@@ -52,7 +52,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "kinetics": process.kinetics,
     "reprocess": process.reprocess,
     "list": results.list_records,
-    "export": results.export,
+    "export": export.export,
+    "study": export.study,
     "prune": results.prune,
     "verify": results.verify,
     "watch": serve.watch,
@@ -60,6 +61,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "dashboard": serve.dashboard,
     "inspect": instrument.inspect,
     "calibrate": instrument.calibrate,
+    "calibrations": instrument.calibrations,
     "schedule": instrument.schedule,
     "simulate": simulate.simulate,
     "demo": simulate.demo,

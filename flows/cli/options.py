@@ -11,7 +11,7 @@ import typer
 
 from flows.cli.output import complain
 from palma_core.errors import InputError
-from palma_core.text import parse_number, parse_range, parse_row_numbers
+from palma_core.text import parse_number, parse_range, parse_regions, parse_row_numbers
 
 if TYPE_CHECKING:
     from palma_core.config import Config
@@ -49,17 +49,7 @@ class SettingOption(NamedTuple):
     metavar: str | None
     help: str
     parse: Callable[[Any], Any] = lambda value: value
-
-
-def named_ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
-    regions = {}
-    for text in texts:
-        name, _, limits = text.rpartition("=")
-        name = name.strip() or limits
-        if name in regions:
-            raise InputError(f"--region {text}", "repeats a name. Give each region its own.")
-        regions[name] = parse_range(limits)
-    return regions
+    key: str | None = None  # if it is not the option's name
 
 
 def _number_or_word(text: str) -> float | str:
@@ -104,7 +94,7 @@ PROCESSING = READING | {
         list[str],
         "NAME=LO:HI",
         "A ppm range to report on. By default they are found.",
-        named_ranges,
+        parse_regions,
     ),
     "method": SettingOption(
         "inversion",
@@ -129,6 +119,15 @@ PROCESSING = READING | {
         parse=lambda texts: list(map(parse_range, texts)),
     ),
     "operator_phase": SettingOption("preprocess", bool, None, "Bruker: use the operator's phases."),
+    "mass_calibration": SettingOption(
+        "molar_mass", str, "NAME", "A molar mass calibration in the store.", key="stored"
+    ),
+    "radius_calibration": SettingOption(
+        "radius", str, "NAME", "A radius calibration in the store.", key="stored"
+    ),
+    "probe_calibration": SettingOption(
+        "calibration", str, "NAME", "A probe calibration in the store.", key="stored"
+    ),
 }
 FOLLOWING = PROCESSING | {
     "frame": SettingOption("kinetics", int, "ROWS", "The size of the moving frame."),
@@ -197,7 +196,7 @@ def _layer(options: dict[str, SettingOption], given: dict[str, Any]) -> "Layer":
             option = options[name]
             parsed = option.parse(value)
             layer.setdefault(option.table, {}).update(
-                parsed if option.table == "regions" else {name: parsed}
+                parsed if option.table == "regions" else {option.key or name: parsed}
             )
     kinetics = layer.get("kinetics", {})
     if "frame" in kinetics and kinetics.setdefault("joint", False):

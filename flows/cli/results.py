@@ -1,15 +1,13 @@
 """The commands that work on the store."""
 
 import json
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from flows.cli.options import DEFAULT_STORE, AsJson, StoreFolder, open_store, wrong_usage
+from flows.cli.options import DEFAULT_STORE, AsJson, StoreFolder, open_store
 from flows.cli.output import complain, print_table, say
 from palma_core.errors import InputError
-from palma_core.export import formats
 from palma_core.export.markup import one_line
 
 
@@ -33,44 +31,6 @@ def list_records(store: StoreFolder = DEFAULT_STORE, as_json: AsJson = False) ->
             }
             for record in records
         ])  # fmt: skip
-
-
-def export(
-    name: Annotated[str, typer.Argument(metavar="ID", help="An id, its start, or a source.")],
-    file_format: Annotated[
-        str, typer.Option("--format", metavar="FORMAT", help=", ".join(formats.SUFFIXES))
-    ],
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")],
-    table: Annotated[
-        str | None,
-        typer.Option(
-            help="For csv: regions, components, kinetics, rates, conversion, distributions, decays "
-            "or species."
-        ),
-    ] = None,
-    store: StoreFolder = DEFAULT_STORE,
-) -> None:
-    """Write a result as a table, a figure, a report or an NMRPipe map."""
-    from palma_core.store.results import reading_result
-
-    with wrong_usage():
-        if file_format.lower() not in formats.SUFFIXES:
-            raise InputError(
-                f"--format {file_format}",
-                f"is unknown. Choose from: {', '.join(formats.SUFFIXES)}.",
-            )
-    opened = open_store(store)
-    record = opened.find(name)
-    if not record.versions:
-        raise InputError(
-            record.id, f"has no result to export, as its status is {record.status}. {record.error}"
-        )
-    if not record.result:
-        complain(f"This is the newest result, from before its status became {record.status}.")
-    with reading_result(opened.result_path(record.versions[-1].key), record.source) as result:
-        content = formats.export(result, file_format.lower(), table)
-    output.parent.mkdir(parents=True, exist_ok=True)
-    output.write_bytes(content)
 
 
 def prune(

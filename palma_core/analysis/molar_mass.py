@@ -1,5 +1,6 @@
-"""Molar mass from D, in g/mol."""
+"""Molar mass from D, in g/mol, and the hydrodynamic radius."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Self
@@ -7,11 +8,13 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from palma_core.analysis.solvents import PLAUSIBLE_KELVIN
 from palma_core.arrays import Floats
 from palma_core.errors import InputError
 from palma_core.fitting.statistics import Estimates, reported
 from palma_core.results.estimate import Estimate
 from palma_core.results.instrument import Probe
+from palma_core.results.regions import Region
 from palma_core.settings import MolarMassSettings, Settings
 
 _UNIVERSAL_NU, _UNIVERSAL_OFFSET = 0.597, -7.74  # Tooley et al., ACS Polym. Au 2024
@@ -80,22 +83,47 @@ def mass_law(
     if given.law == "segwe":
         assert given.viscosity
         assert given.solvent_mass
-        if not (kelvin := given.temperature or temperature):
-            raise InputError(
-                source, "states no temperature. Set `temperature` in [molar_mass], in K."
-            )
+        kelvin = _kelvin(source, given.temperature or temperature, "molar_mass")
         return Segwe(kelvin, given.viscosity, given.solvent_mass)
     if given.standards:
-        log_mass, log_diffusion = np.log(given.standards).T
-        slope, offset = np.polyfit(log_mass, log_diffusion, 1)
-        if not 0.1 < -slope < 2:
-            raise InputError(
-                source,
-                f"the standards give D ∝ M^{slope:.2f}, where about −0.5 is expected. "
-                "Write each as [M in g/mol, D in m²/s].",
-            )
-        return PowerLaw(float(np.exp(offset)), float(-slope))
+        return checked_law(source, given.standards)
     return PowerLaw(given.prefactor, nu) if given.prefactor else None
+
+
+def standard_diffusion(region: Region) -> float:
+    """The D by which a standard enters a law: the geometric mean of its polymer, without the
+    probe's error and what lies under it. The law is applied to just that."""
+    return float(10 ** (region.polymer or region).log10_D.value)
+
+
+def standards_law(standards: Sequence[tuple[float, float]]) -> PowerLaw:
+    log_mass, log_diffusion = np.log(standards).T
+    slope, offset = np.polyfit(log_mass, log_diffusion, 1)
+    return PowerLaw(float(np.exp(offset)), float(-slope))
+
+
+def checked_law(source: Path | str, standards: Sequence[tuple[float, float]]) -> PowerLaw:
+    if not 0.1 < (law := standards_law(standards)).nu < 2:
+        raise InputError(
+            source,
+            f"the standards give D ∝ M^{-law.nu:.2f}, where about −0.5 is expected. "
+            "Check that each has its M in g/mol first, and then its own D.",
+        )
+    if not all(1e-16 < diffusion < 1e-8 for _, diffusion in standards):
+        raise InputError(source, "a standard has a D that no liquid has. Check its unit.")
+    return law
+
+
+def stokes_einstein(kelvin: float, viscosity: float) -> float:
+    """A sphere's radius times its D, in m³/s, for a viscosity in mPa·s."""
+    return _BOLTZMANN * kelvin / (6e-3 * np.pi * viscosity)
+
+
+def _kelvin(source: Path, kelvin: float | None, table: str) -> float:
+    if not kelvin or not PLAUSIBLE_KELVIN[0] <= kelvin <= PLAUSIBLE_KELVIN[1]:
+        stated = f"an implausible {kelvin:g} K" if kelvin else "no temperature"
+        raise InputError(source, f"states {stated}. Set `temperature` in [{table}], in K.")
+    return kelvin
 
 
 @dataclass(frozen=True)
@@ -105,6 +133,7 @@ class Sizing:
     nu: float
     law: MassLaw | None
     probe: Probe | None = None  # what is in doubt about it widens every width
+    radius_times_d: float | None = None
 
     @classmethod
     def of(
@@ -124,14 +153,26 @@ class Sizing:
                     f"Define it with --region {name}=LO:HI.",
                 )
         law = mass_law(source, settings.molar_mass, analysis.nu, temperature)
-        return cls(law.nu if isinstance(law, PowerLaw) else analysis.nu, law, probe)
+        product = None
+        if viscosity := settings.radius.viscosity:
+            kelvin = _kelvin(source, settings.radius.temperature or temperature, "radius")
+            product = stokes_einstein(kelvin, viscosity)
+        return cls(law.nu if isinstance(law, PowerLaw) else analysis.nu, law, probe, product)
+
+    def radius(self, diffusion: Estimate[Floats]) -> dict[str, Estimate[Floats]]:
+        product = self.radius_times_d
+        return {"Rh": diffusion.map(lambda values: product / values)} if product else {}
 
     def reported(self, found: Estimates, scale: Floats | float) -> dict[str, Estimate[Floats]]:
         found = found if self.probe is None else _allowing_for(self.probe, found, self.nu)
         return reported(found, scale) | (self.law.averages(found) if self.law else {})
 
     def for_viscosity(self, factor: float) -> Self:
-        return replace(self, law=self.law and self.law.for_viscosity(factor))
+        return replace(
+            self,
+            law=self.law and self.law.for_viscosity(factor),
+            radius_times_d=self.radius_times_d and self.radius_times_d / factor,
+        )
 
     def relabel(self, table: xr.Dataset) -> xr.Dataset:
         """A distribution over D is the mass distribution, once its axis is relabelled."""

@@ -194,8 +194,8 @@ def warn_of_artefacts(regions: list[Region], flags: list[Flag]) -> list[Region]:
         ]
         warning = None
         if causes and region.shape:
-            listed = ", ".join(causes)
-            warning = f"An artefact may have changed this dispersity. See the flags: {listed}."
+            codes = ", ".join(causes)
+            warning = f"An artefact may have changed this dispersity. See the flags: {codes}."
         elif len(region.components or ()) > 1:
             warning = "This is of several components together. Each has a dispersity of its own."
         elif region.dispersity.value > 2:
@@ -204,9 +204,13 @@ def warn_of_artefacts(regions: list[Region], flags: list[Flag]) -> list[Region]:
     return warned
 
 
+def listed(names: list[str]) -> str:
+    return ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
+
+
 def _flag(code: FlagCode, regions: list[str], rows: str = "") -> Flag:
-    listed = ", ".join(regions[:5]) + f" and {len(regions) - 5} more" * (len(regions) > 5)
-    return Flag(code=code, message=_MESSAGES[code].format(listed, rows=rows), regions=regions)
+    message = _MESSAGES[code].format(listed(regions), rows=rows)
+    return Flag(code=code, message=message, regions=regions)
 
 
 def _solvent_flag(instrument: Instrument) -> dict[FlagCode, Flag]:
@@ -226,8 +230,8 @@ def _discounted_flag(instrument: Instrument, spectra: Spectra) -> dict[FlagCode,
     errors = np.array(instrument.row_errors) * (np.array(instrument.row_weights) < 1)
     if not len(rows := np.flatnonzero(errors > _NOTABLE_ROW)):
         return {}
-    listed = ", ".join(f"row {spectra.rows[n] + 1} by {errors[n]:.0%}" for n in rows[:5])
-    message = f"The strong lines are off in {listed}, which has been discounted."
+    errant = ", ".join(f"row {spectra.rows[n] + 1} by {errors[n]:.0%}" for n in rows[:5])
+    message = f"The strong lines are off in {errant}, which has been discounted."
     if len(instrument.stray_rows) < len(rows):
         message += " D is the plain fit of all rows."
     if not rows[0]:

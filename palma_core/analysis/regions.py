@@ -45,18 +45,20 @@ def fit_regions(
     has_width = detected & (problem.rows >= 4)
     numbers = {name: quantity.where(has_width) for name, quantity in numbers.items()}
     numbers["D"] = diffusion.where(detected)
+    numbers |= sizing.radius(numbers["D"])
 
     def component(part: Part, n: int) -> Component:
         # A single exponential has no width that the probe could have added to.
         sized = sizing if part.shape else replace(sizing, probe=None)
-        own = numbers["D"].at(n) if part.diffusion is None else part.diffusion.at(0)
+        own = numbers["D"].take([n]) if part.diffusion is None else part.diffusion
+        sizes = sized.reported(part.statistics, problem.scale[n]) | sized.radius(own)
         return Component(
             kind="sharp" if part.sharp else "broad",
             share=part.share.at(0),
-            D=own,
+            D=own.at(0),
             shape="" if part.sharp else part.shape,
-            small_molecule=part.sharp and own.low > instrument.small_above,
-            **{k: v.at(0) for k, v in sized.reported(part.statistics, problem.scale[n]).items()},
+            small_molecule=part.sharp and own.low[0] > instrument.small_above,
+            **{name: quantity.at(0) for name, quantity in sizes.items()},
         )
 
     components = [

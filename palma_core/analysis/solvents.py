@@ -9,7 +9,7 @@ from palma_core.results.description import Description
 
 PLAUSIBLE_KELVIN = (173.0, 423.0)
 _ROOM = 298.15
-_GAS_CONSTANT = 8.314462
+GAS_CONSTANT = 8.314462
 # In D₂O at room temperature, a molecule of about 1 kDa. Quinine in the public Varian set, whose
 # solvent is not stated, has 2.9e-10, and the public PMMA 1.7e-10.
 _SMALL_ABOVE, _IN_VISCOSITY = 2.5e-10, 1.1
@@ -24,7 +24,7 @@ class Solvent(NamedTuple):
 
     def diffusion_at(self, kelvin: float) -> float:
         if self.activation:
-            warming = (1 / _ROOM - 1 / kelvin) * self.activation / _GAS_CONSTANT
+            warming = (1 / _ROOM - 1 / kelvin) * self.activation / GAS_CONSTANT
             return self.diffusion * float(np.exp(warming))
         # The isotope effect fades on warming: HDO has 0.827 of H₂O's D at 25 °C, and 0.847 at 45.
         isotope = self.diffusion / light_water(_ROOM)
@@ -33,7 +33,7 @@ class Solvent(NamedTuple):
 
 
 _WATER = (4.2, 5.1)
-# By name, as "90% H2O + D2O" is after `solvent_of` has dropped all but letters and digits. The
+# By name, as "90% H2O + D2O" is after `_bare` has dropped all but letters and digits. The
 # organic ones are round handbook values, good to about 10 %: enough for a check, not to calibrate.
 _SOLVENTS = {
     r"(\d\d)?h2o.*|water": Solvent("water", _WATER, 2.299e-9, 0.89),
@@ -56,8 +56,19 @@ def light_water(kelvin: float) -> float:
 
 
 def solvent_of(description: Description) -> Solvent | None:
-    name = re.sub(r"[^a-z0-9]", "", description.solvent.lower())
-    return next((s for pattern, s in _SOLVENTS.items() if re.fullmatch(pattern, name)), None)
+    return _called(description.solvent)
+
+
+def is_same_solvent(one: str, other: str) -> bool:
+    return (_called(one) or _bare(one)) == (_called(other) or _bare(other))
+
+
+def _called(name: str) -> Solvent | None:
+    return next((s for pattern, s in _SOLVENTS.items() if re.fullmatch(pattern, _bare(name))), None)
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", name.lower())
 
 
 def kelvin_of(description: Description) -> float | None:

@@ -1,8 +1,14 @@
 """What is known of a run and of its processing, under plain labels."""
 
+from collections.abc import Sequence
+
+from palma_core.analysis.molar_mass import standards_law
+from palma_core.layers import CALIBRATED
 from palma_core.results.attributes import Provenance
+from palma_core.results.calibration import KINDS, StoredCalibration
 from palma_core.results.description import Description
 from palma_core.results.instrument import Instrument, Probe, ProbeSource
+from palma_core.settings import Calibration, MolarMassSettings, RadiusSettings, Settings
 
 
 def facts(source: str, description: Description, derivation: dict[str, str]) -> dict[str, str]:
@@ -44,10 +50,71 @@ def provenance_facts(made: Provenance) -> dict[str, str]:
     if steps.artefacts:
         ranges = ", ".join(f"{low:.2f} to {high:.2f}" for low, high in sorted(steps.artefacts))
         lines["Left out"] = f"{ranges} ppm, which follow no decay"
+    lines |= _exclusions(made) | calibration_facts(made.settings)
     lines |= _instrument_facts(made.instrument) if made.instrument else {}
     lines["Software"] = f"palma-dosy {made.software_version}"
     lines["Input SHA-256"] = made.input_hash
-    return facts(made.source, made.description, made.derivation) | lines
+    found = facts(made.source, made.description, made.derivation) | lines
+    return {label: value for label, value in found.items() if value}
+
+
+def _exclusions(made: Provenance) -> dict[str, str]:
+    given = made.settings.preprocess
+    return {
+        "Excluded rows": ", ".join(map(str, given.exclude_rows)),
+        "Excluded ppm": ", ".join(f"{low:.2f} to {high:.2f}" for low, high in given.exclude),
+        "Shift of the axis": f"{given.ppm_shift:+.4f} ppm" * bool(given.ppm_shift),
+    }
+
+
+def calibration_facts(settings: Settings) -> dict[str, str]:
+    """Those that were used. The others are empty."""
+    return {
+        f"{KINDS[table].capitalize()} calibration": calibration_phrase(getattr(settings, table))
+        for table in CALIBRATED
+    }
+
+
+def calibration_rows(stored: Sequence[StoredCalibration]) -> list[dict[str, str]]:
+    return [
+        {
+            "Name": one.name,
+            "Of": f"the probe {one.probe}" + ", adopted" * one.adopted
+            if one.probe
+            else KINDS[one.table],
+            "Made": one.created[:10],
+            "Says": calibration_phrase(
+                getattr(Settings.model_validate({one.table: one.values}), one.table)
+            ),
+            "From": one.origin,
+        }
+        for one in stored
+    ]
+
+
+def calibration_phrase(given: Calibration | MolarMassSettings | RadiusSettings) -> str:
+    if isinstance(given, Calibration):
+        said = [f"gradients × {given.gradient_scale:.5g}"] * (given.gradient_scale != 1)
+        series = ", ".join(f"{value:.4g}" for value in given.nonuniformity)
+        said += [f"non-uniformity ({series})"] * bool(series)
+    else:
+        said = _mass_law(given) if isinstance(given, MolarMassSettings) else []
+        said += [f"{given.viscosity:.4g} mPa·s"] if given.viscosity else []
+        said += [f"in {given.solvent}"] if said and given.solvent else []
+        said += [f"at {given.temperature:.1f} K"] if said and given.temperature else []
+    return f"“{given.stored}”: " * bool(given.stored) + ", ".join(said)
+
+
+def _mass_law(given: MolarMassSettings) -> list[str]:
+    if given.law in ("universal", "segwe"):
+        return ["the universal polymer law" if given.law == "universal" else "SEGWE"]
+    if not given.standards:
+        return [f"D = {given.prefactor:.4g}·M^−ν"] if given.prefactor else []
+    law, masses = standards_law(given.standards), [mass for mass, _ in given.standards]
+    return [
+        f"D = {law.prefactor:.4g}·M^−{law.nu:.3f}",
+        f"from {len(masses)} standards of {min(masses):,.0f} to {max(masses):,.0f} g/mol",
+    ]
 
 
 def probe_phrase(probe: Probe) -> str:

@@ -2,17 +2,21 @@
 
 import base64
 from collections.abc import Sequence
+from dataclasses import replace
 from html import escape
 from pathlib import PurePath
 
 import xarray as xr
 
-from palma_core.export.facts import probe_phrase, provenance_facts
-from palma_core.export.figures import render
+from palma_core.export.decay_figures import decays_figure, series_decays_figure
+from palma_core.export.facts import calibration_facts, probe_phrase, provenance_facts
+from palma_core.export.figures import drawn, render
+from palma_core.export.framing import Framing
 from palma_core.export.markup import html_table, printable
 from palma_core.export.series_summary import progress_notes
-from palma_core.export.summary import dispersity_notes, region_rows
+from palma_core.export.summary import dispersity_notes, region_rows, species_rows
 from palma_core.inversion.methods import METHODS
+from palma_core.pipeline.selection import stored_fits
 from palma_core.results.attributes import Findings, Provenance
 
 _STYLE = """
@@ -29,10 +33,10 @@ _MASS_LAWS = {
 }
 
 
-def as_html(result: xr.Dataset) -> bytes:
+def as_html(result: xr.Dataset, framing: Framing) -> bytes:
     made, findings = Provenance.of(result), Findings.of(result)
     title = _text(made.description.title or PurePath(made.source).name)
-    picture = base64.b64encode(render(result, "png", dpi=200)).decode()
+    figure = _image(render(result, "png", replace(framing, width=None), 200), "The result")
     methods, citations = _methods(result, made, findings.nu)
     flags = [flag.message for flag in findings.flags] or ["No fault was found."]
     notes = [
@@ -40,17 +44,42 @@ def as_html(result: xr.Dataset) -> bytes:
         "Limits in brackets are 95 % intervals.",
         *dispersity_notes(findings.regions),
     ]
-    provenance = [{"Item": item, "Value": value} for item, value in provenance_facts(made).items()]
+    facts, used = (
+        provenance_facts(made),
+        ["Excluded rows", "Excluded ppm", *calibration_facts(made.settings)],
+    )
+    choices = {label: facts.pop(label, "none") for label in used}
+    species = html_table(rows) if (rows := species_rows(result, framing.unit)) else ""
     return f"""<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>{title}</title><style>{_STYLE}</style>
 <h1>{title}</h1>
-<img alt="The result as a figure" src="data:image/png;base64,{picture}">
-<h2>Results</h2>{html_table(region_rows(findings.regions))}
+{figure}
+<h2>Results</h2>{html_table(region_rows(findings.regions, framing.unit))}
 {"".join(f'<p class="note">{_text(note)}</p>' for note in notes)}
 <h2>Flags</h2><ul>{_items(flags)}</ul>
+{species and f"<h2>Species</h2>{species}"}
+<h2>Decays</h2>{_decays(result, made)}
+<h2>Exclusions and calibrations</h2>{_facts(choices)}
 <h2>Methods</h2><p>{_text(methods)}</p><ol>{_items(citations)}</ol>
-<h2>Provenance</h2>{html_table(provenance)}
+<h2>Provenance</h2>{_facts(facts)}
 </html>""".encode()
+
+
+def _decays(result: xr.Dataset, made: Provenance) -> str:
+    if made.kind == "series":
+        picture = drawn(lambda: series_decays_figure(result), "png", Framing(), 130)
+        return _image(picture, "Each region's rows, coloured by their time")
+    picture = drawn(lambda: decays_figure(stored_fits(result)), "png", Framing(), 130)
+    return _image(picture, "Each region's decay, with the fit behind each number")
+
+
+def _image(png: bytes, described: str) -> str:
+    content = base64.b64encode(png).decode()
+    return f'<img alt="{escape(described)}" src="data:image/png;base64,{content}">'
+
+
+def _facts(facts: dict[str, str]) -> str:
+    return html_table([{"Item": item, "Value": value} for item, value in facts.items()])
 
 
 def _methods(result: xr.Dataset, made: Provenance, nu: float) -> tuple[str, list[str]]:
@@ -113,6 +142,10 @@ def _methods(result: xr.Dataset, made: Provenance, nu: float) -> tuple[str, list
         law, citation = _MASS_LAWS[settings.molar_mass.law or "power"]
         sentences.append(f"Molar masses follow from {law}{' [2]' * bool(citation)}.")
         citations += [citation] if citation else []
+    if viscosity_of_solvent := made.kind == "experiment" and settings.radius.viscosity:
+        sentences.append(
+            f"Radii follow from the Stokes-Einstein law, for {viscosity_of_solvent:.4g} mPa·s."
+        )
     return " ".join(sentences), citations
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from palma_core.export.numbers import dispersity_text, with_interval
 from palma_core.export.series_summary import series_rows
@@ -14,6 +15,9 @@ from palma_core.results.regions import (
     Region,
     SeriesRegion,
 )
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _MASSES = ("Mn", "Mw", "M")
 
@@ -83,7 +87,9 @@ def _size(part: Region | Component) -> dict[str, str]:
     else:
         dispersity = dispersity_text(part.dispersity, sharp)
     width = "" if sharp or not part.sigma_log10.known else with_interval(part.sigma_log10)
-    return {"Dispersity": dispersity, "Width σ": width, **masses, "Shape": part.shape}
+    radius = with_interval(part.Rh, 1e-9) if part.Rh else ""
+    sizes = {**masses, "Radius (nm)": radius}
+    return {"Dispersity": dispersity, "Width σ": width, **sizes, "Shape": part.shape}
 
 
 def _share(share: Estimate[float]) -> str:
@@ -110,3 +116,17 @@ def dispersity_notes(regions: Sequence[AnyRegion]) -> list[str]:
         ):
             notes.append(UNRELIABLE_ABOVE_2)
     return list(dict.fromkeys(notes))
+
+
+def species_rows(result: "xr.Dataset", unit: Unit) -> list[dict[str, str]]:
+    if "species_D" not in result:
+        return []
+    diffusion = Estimate.read(result, "species_D")
+    return [
+        {
+            "Species": str(index + 1),
+            f"D ({unit.label})": with_interval(diffusion.at(index), unit.size),
+            "Share of the signal": f"{share:.0%}",
+        }
+        for index, share in enumerate(result["species_share"].values)
+    ]

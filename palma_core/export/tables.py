@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from palma_core.export.facts import provenance_facts
-from palma_core.export.markup import plain_csv_cell, printable
+from palma_core.export.markup import plain_csv_cell
 from palma_core.export.series_summary import parts_of
 from palma_core.export.summary import QUANTITIES
 from palma_core.results.attributes import Findings, Provenance
@@ -21,6 +21,9 @@ _UNITS = {
     "Mn": "g/mol",
     "Mw": "g/mol",
     "M": "g/mol",
+    "Rh": "m",
+    "activation_energy": "J/mol",
+    "D_at_zero_big_delta": "m2/s",
     "time": "s",
     "k": "1/s",
     "k2": "1/s",
@@ -36,13 +39,13 @@ def tables_of(result: xr.Dataset) -> dict[str, Table]:
         tables = {"kinetics": _kinetics(result), **_series_tables(findings)}
     else:
         entries = [region.as_json() for region in findings.regions]
-        tables = {"regions": _of_entries(entries)}
+        tables = {"regions": table_of_entries(entries)}
         parts = (
             [{"region": entry["name"], **part} for entry in entries for part in entry["components"]]
             if all("components" in entry for entry in entries)
             else []
         )
-        tables |= {"components": _of_entries(parts)} if parts else {}
+        tables |= {"components": table_of_entries(parts)} if parts else {}
     tables["distributions"] = _distributions(result)
     names = result["region"].values.tolist()
     tables["decays"] = [
@@ -80,37 +83,13 @@ def as_csv(table: Table) -> bytes:
     """With a byte-order mark only where Excel needs one to get the characters right."""
     text = io.StringIO()
     csv.writer(text).writerows(
-        [plain_csv_cell(cell) if isinstance(cell, str) else _known(cell) for cell in line]
+        [plain_csv_cell(cell) if isinstance(cell, str) else known_or_none(cell) for cell in line]
         for line in table
     )
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def as_xlsx(tables: dict[str, Table]) -> bytes:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    book = Workbook(write_only=True)
-    for name, table in tables.items():
-        sheet = book.create_sheet(name.capitalize())
-        sheet.freeze_panes = "A2"
-        sheet.sheet_format.defaultColWidth = 18
-
-        def text_cell(text: str, sheet: Any = sheet) -> Any:
-            cell = WriteOnlyCell(sheet, printable(text))
-            cell.data_type = "s"  # else text that starts with = is stored as a formula
-            return cell
-
-        for line in table:
-            sheet.append(
-                [text_cell(cell) if isinstance(cell, str) else _known(cell) for cell in line]
-            )
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
-
-
-def _known(value: Any) -> Any:
+def known_or_none(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -119,7 +98,7 @@ def _heading(key: str) -> str:
     return f"{key} ({unit})" if unit else key
 
 
-def _of_entries(entries: list[dict[str, Any]]) -> Table:
+def table_of_entries(entries: list[dict[str, Any]]) -> Table:
     """Lines of JSON as a table, in which an interval takes two columns."""
     lines = []
     for entry in entries:
@@ -171,7 +150,9 @@ def _series_tables(findings: Findings) -> dict[str, Table]:
                 | {key: traces[key][n] for key in keys}
                 for n, time in enumerate(region.time)
             ]
-    tables = {"rates": _of_entries(rates)} | ({"components": _of_entries(parts)} if parts else {})
+    tables = {"rates": table_of_entries(rates)} | (
+        {"components": table_of_entries(parts)} if parts else {}
+    )
     if found := findings.conversion:
         columns = found.time, found.value, found.low, found.high, found.log_ratio
         heads = ["time (s)", "conversion", "conversion_low", "conversion_high", "ln(I0/I)"]

@@ -6,14 +6,17 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from palma_core.arrays import Floats
+from palma_core.arrays import Floats, Integers
+from palma_core.errors import InputError
 from palma_core.export.numbers import time_unit
 from palma_core.export.summary import QUANTITIES
 from palma_core.kinetics.laws import rate_curve
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.estimate import Estimate
+from palma_core.settings import Range
 
-CONTOURS = 9
+CONTOURS, TOP_CONTOUR = 9, 0.9
+_FEW_COLUMNS = 50
 _WIDTH = 1400  # columns: more than a page or a screen has pixels for
 
 
@@ -29,30 +32,16 @@ class MapView:
 
     @classmethod
     def of(
-        cls, result: xr.Dataset, limits: tuple[float, float] | None = None, width: int = _WIDTH
+        cls, result: xr.Dataset, limits: Range | None = None, diffusion: Range | None = None
     ) -> Self:
-        limits = limits or signal_limits(result)
-        part = result.sel(ppm=slice(*limits))
-        part = part if part.sizes["ppm"] else result
+        part = result.sel(ppm=slice(*(limits or signal_limits(result))))
+        _require_overlap(result, part, diffusion)
         distribution = part["distribution"].values
-        first = part["spectra"].isel(row=int(np.argmin(part["b"].values))).values
-        tops, totals = distribution.max(axis=0), distribution.sum(axis=0, dtype=float)
-        scale = float(tops.max()) or 1.0
-        order = np.argsort(tops)
-        weakest = tops[order][np.searchsorted(totals[order].cumsum(), 0.1 * totals.sum())]
-        floor = float(np.clip(0.3 * weakest / scale, 0.002, 0.04))
-
-        ppm, height = pooled(part["ppm"].values, distribution / scale, width)
-        shown = np.flatnonzero(height.max(axis=1) > 2 * floor)
-        margin = len(height) // 12
-        rows = (
-            slice(max(shown[0] - margin, 0), shown[-1] + margin + 1) if len(shown) else slice(None)
-        )
-        projection, spectrum = (
-            distribution.sum(axis=1, dtype=float),
-            pooled(part["ppm"].values, first, width)[1],
-        )
-        names = dict(zip(result["ppm"].values, Provenance.of(result).column_names, strict=False))
+        scale, floor = float(distribution.max()) or 1.0, lowest_contour(distribution)
+        ppm, height = pooled(part["ppm"].values, distribution / scale)
+        rows = slice(None) if diffusion else rows_with_signal(height, floor)
+        projection = distribution.sum(axis=1, dtype=float)
+        spectrum = pooled(part["ppm"].values, first_spectrum(part))[1]
         return cls(
             ppm,
             part["diffusion"].values[rows],
@@ -60,8 +49,46 @@ class MapView:
             spectrum / (np.abs(spectrum).max() or 1),
             projection[rows] / (projection.max() or 1),
             floor,
-            {float(position): name for position, name in names.items()},
+            column_names(result),
         )
+
+
+def _require_overlap(result: xr.Dataset, part: xr.Dataset, diffusion: Range | None) -> None:
+    ppm, grid, source = result["ppm"].values, result["diffusion"].values, result.attrs["source"]
+    if not part.sizes["ppm"]:
+        span = f"{ppm[0]:.2f} to {ppm[-1]:.2f} ppm"
+        raise InputError(source, f"has no points in that range. Give limits within {span}.")
+    if diffusion and not (0 < diffusion[0] < grid[-1] and diffusion[1] > grid[0]):
+        span = f"{grid[0]:.2g} to {grid[-1]:.2g} m²/s"
+        raise InputError(source, f"has no D in that range. Give limits in m²/s, within {span}.")
+
+
+def first_spectrum(result: xr.Dataset) -> Floats:
+    return result["spectra"].isel(row=int(np.argmin(result["b"].values))).values
+
+
+def rows_in_time(b: Floats, most: int) -> Integers:
+    """Rows from all through a series, at its weakest gradient, so that their heights compare."""
+    rows = np.flatnonzero(b <= b.min() + 0.002 * np.ptp(b))
+    return rows[np.unique(np.linspace(0, len(rows) - 1, most).round().astype(int))]
+
+
+def column_names(result: xr.Dataset) -> dict[float, str]:
+    names = Provenance.of(result).column_names
+    return dict(zip(result["ppm"].values.tolist(), names, strict=False))
+
+
+def lowest_contour(distribution: Floats) -> float:
+    """One that shows all but the weakest tenth of the signal, as a fraction of the highest peak."""
+    tops, totals = distribution.max(axis=0), distribution.sum(axis=0, dtype=float)
+    order = np.argsort(tops)
+    weakest = tops[order][np.searchsorted(totals[order].cumsum(), 0.1 * totals.sum())]
+    return float(np.clip(0.3 * weakest / (tops.max() or 1), 0.002, 0.04))
+
+
+def rows_with_signal(height: Floats, floor: float) -> slice:
+    shown, margin = np.flatnonzero(height.max(axis=1) > 2 * floor), len(height) // 12
+    return slice(max(shown[0] - margin, 0), shown[-1] + margin + 1) if len(shown) else slice(None)
 
 
 def signal_limits(result: xr.Dataset) -> tuple[float, float]:
@@ -69,24 +96,30 @@ def signal_limits(result: xr.Dataset) -> tuple[float, float]:
     ppm = result["ppm"].values
     height = np.abs(result["mean_spectrum"].values) * result["inverted"].values
     signal = ppm[height >= 0.002 * height.max()]
-    margin = max(0.06 * np.ptp(signal), 0.02 * np.ptp(ppm), 1e-3)
+    margin = max(0.06 * np.ptp(signal), 0.02 * np.ptp(ppm), 1e-3 if len(ppm) > 1 else 0.3)
     return float(signal[0] - margin), float(signal[-1] + margin)
 
 
-def pooled(ppm: Floats, values: Floats, width: int = _WIDTH) -> tuple[Floats, Floats]:
-    """On an even axis of at most `width` points. Each is the extreme of the points that it stands
-    for, so no narrow peak is lost; where a table has no columns it is zero."""
-    step = float(np.median(np.diff(ppm))) if len(ppm) > 1 else 1.0
+def even_axis(ppm: Floats, width: int = _WIDTH) -> tuple[Floats, Integers]:
+    """An even axis of about `width` points at most, and the place on it of each of `ppm`."""
+    gaps = np.diff(ppm) if len(ppm) > 1 else np.ones(1)
+    few = len(ppm) <= _FEW_COLUMNS  # they stand apart, each at its own shift
+    step = min(gaps.min() / 3, gaps.sum() / 40) if few else float(np.median(gaps))
     step *= np.ceil((np.ptp(ppm) / step + 1) / (width - 2))
-    slot = np.floor((ppm - ppm[0]) / step + 0.01).astype(int)
+    slot = np.floor((ppm - ppm[0]) / step + (0.5 if few else 0.01)).astype(int)
+    ends = int(few or len(np.unique(slot)) <= slot[-1])  # a continuous spectrum needs no empty ones
+    return ppm[slot == 0].mean() + step * np.arange(-ends, slot[-1] + 1 + ends), slot + ends
+
+
+def pooled(ppm: Floats, values: Floats, width: int = _WIDTH) -> tuple[Floats, Floats]:
+    """On the `even_axis`. Each point is the extreme of those that it stands for, so no narrow peak
+    is lost; where a table has no columns it is zero."""
+    axis, slot = even_axis(ppm, width)
     slots, starts = np.unique(slot, return_index=True)
     high, low = (extreme.reduceat(values, starts, axis=-1) for extreme in (np.maximum, np.minimum))
-    reduced = np.zeros((*values.shape[:-1], slots[-1] + 3), dtype=np.float32)
-    reduced[..., slots + 1] = np.where(high >= -low, high, low)
-    centre = ppm[slot == 0].mean()
-    if len(slots) == slots[-1] + 1 > 50:  # a continuous spectrum needs no empty ends
-        return centre + step * slots, reduced[..., 1:-1]
-    return centre + step * np.arange(-1, slots[-1] + 2), reduced
+    reduced = np.zeros((*values.shape[:-1], len(axis)), dtype=np.float32)
+    reduced[..., slots] = np.where(high >= -low, high, low)
+    return axis, reduced
 
 
 @dataclass(frozen=True)
@@ -159,4 +192,8 @@ def log_ticks(low: float, high: float) -> Floats:
     decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)) + 1)
     steps = (1,) if high / low > 3000 else (1, 2, 5) if high / low > 8 else (1, 1.5, 2, 3, 5, 7)
     ticks = np.outer(decades, steps).ravel()
-    return ticks[(ticks >= low) & (ticks <= high)]
+    if len(ticks := ticks[(ticks >= low) & (ticks <= high)]) >= 3:
+        return ticks
+    power = 10.0 ** np.floor(np.log10((high - low) / 3))
+    step = power * max(size for size in (1, 2, 5) if size * power <= (high - low) / 3)
+    return np.asarray(step * np.arange(np.ceil(low / step), np.floor(high / step) + 1))

@@ -63,16 +63,17 @@ class Attempt:
 
     def chosen(self) -> Job:
         """The job with all of its user's choices."""
+        self.job = self.job.with_calibrations(self.store)
         self.layers = layers_for(self.job, self.before, self.fingerprint)
         return self.job.but(overrides=self.layers.choices)
 
     def restored_settings(self) -> Settings:
         """Rules match on the description, which only the record still has."""
         assert self.before
-        job, chosen = self.job, self.chosen().overrides
-        base = job.config.settings_for(self.before.sources[0], self.before.description, {})
+        job = self.chosen()
+        base = job.but(overrides={}).settings_of(self.before.description)
         self.layers = self.layers and self.layers.but(base=base.model_dump(mode="json"))
-        return checked_settings(overlay(base.model_dump(), chosen), job.source)
+        return checked_settings(overlay(base.model_dump(), job.overrides), job.source)
 
     def adopt(self, experiment: Experiment | None) -> bool:
         """Whether the data have a record under a former name, which is then taken over."""

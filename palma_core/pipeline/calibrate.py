@@ -14,6 +14,7 @@ from palma_core.pipeline.reading import open_job, read_input
 from palma_core.readers.discovery import experiments_in_file
 from palma_core.results.description import Description
 from palma_core.results.flags import Flag
+from palma_core.store.store import Store
 
 _WINGS = 5.0  # an automatic region is widened by this many times its width on each side
 
@@ -26,15 +27,15 @@ def calibrate_probe(
     kelvin: float | None,
     true_diffusion: float | None,
     nonuniform: bool,
+    store: Store,
 ) -> tuple[str | None, float, Calibrated, list[Flag]]:
     """The probe's name if it is known, the standard's true D, the calibration, and any doubts
     about the input."""
     found = experiments_in_file(path.resolve())
     source = found[0] if len(found) == 1 else path.resolve()
     nominal = overrides | {"calibration": {"gradient_scale": 1.0}}
-    given = replace(
-        read_input(open_job(Job.for_experiment(source, config, nominal))), is_series=False
-    )
+    job = Job.for_experiment(source, config, nominal).with_calibrations(store)
+    given = replace(read_input(open_job(job)), is_series=False)
     description = given.experiment.description
     expected = true_diffusion or water_diffusion(path, kelvin or description.temperature, heavy)
     data = preprocess_input(given)

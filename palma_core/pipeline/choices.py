@@ -36,7 +36,7 @@ def _apart_from(layer: Layer, other: Layer) -> Layer:
     found = {
         table: {key: value for key, value in values.items() if key not in other.get(table, ())}
         for table, values in layer.items()
-        if not (table == "regions" and table in other)
+        if not (table in other and (table == "regions" or other[table].get("stored")))
         if not (table == "inversion" and "method" in other.get(table, ()))
     }
     return {table: values for table, values in found.items() if values}

@@ -7,7 +7,6 @@ import xarray as xr
 
 from palma_core.config import checked_settings
 from palma_core.layers import Layer, overlay
-from palma_core.pipeline.experiment_result import examine_regions
 from palma_core.pipeline.maps import invert_map
 from palma_core.pipeline.preprocessed import Preprocessed
 from palma_core.pipeline.runner import DirectRunner
@@ -16,25 +15,11 @@ from palma_core.preprocessing.spectra import within
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.settings import Range
 
-SELECTION = "Selection"
-
-
-def examine_range(result: xr.Dataset, limits: Range, method: str | None = None) -> xr.Dataset:
-    """One region's arrays, for any range, with its `Findings` as attributes."""
-    layer: Layer = {
-        "analysis": {"end_group": None},
-        "inversion": {"method": method} if method else {},
-    }
-    data = _reloaded(result, {SELECTION: limits}, layer)
-    findings, arrays = examine_regions(data, Findings.of(result).flags, only=SELECTION)
-    return arrays.isel(region=0).assign_attrs(findings.as_json())
-
 
 def retrace(result: xr.Dataset, name: str, limits: Range, kinetics: Layer) -> xr.Dataset:
     """A series' traces for another region, frame or rate law, with `Findings` as attributes."""
     alone = {"monomer": None, "target_conversion": None, "target_mn": None}
-    layer = {"kinetics": kinetics | alone, "analysis": {"end_group": None}}
-    data = _reloaded(result, {name: limits}, layer)
+    data = reloaded(result, {name: limits}, {"kinetics": kinetics | alone})
     traced = trace_regions(data, DirectRunner())
     return traced.arrays.assign_attrs(traced.findings.as_json())
 
@@ -45,13 +30,15 @@ def frame_map(result: xr.Dataset, start: int, stop: int) -> xr.Dataset:
     return frame.dataset().assign(invert_map(frame, DirectRunner())).assign_attrs(result.attrs)
 
 
-def _reloaded(result: xr.Dataset, regions: dict[str, Range], layer: Layer) -> Preprocessed:
+def reloaded(result: xr.Dataset, regions: dict[str, Range], layer: Layer) -> Preprocessed:
     """With only the points of `regions` loaded, and of the viscosity reference if there is one."""
     stored = Provenance.of(result).settings
     if reference := stored.analysis.reference:
         known = Findings.of(result).limits
         regions = regions | {reference: regions.get(reference, known[reference])}
-    changed = overlay(stored.model_dump(), layer | {"regions": regions})
+    changed = overlay(
+        stored.model_dump(), layer | {"regions": regions, "analysis": {"end_group": None}}
+    )
     settings = checked_settings(changed, "the chosen settings")
     reach = (
         float(np.ptp(result["line_shift"].values, axis=1).max()) if "line_shift" in result else 0

@@ -11,8 +11,10 @@ from palma_core.layers import Layer
 from palma_core.readers.discovery import find_experiments
 from palma_core.readers.fingerprint import fingerprint, signature
 from palma_core.readers.read import describe
+from palma_core.results.calibration import StoredCalibration, filled_in
 from palma_core.results.description import Description
 from palma_core.settings import Model, Settings
+from palma_core.store.calibrations import stored_calibrations
 from palma_core.store.record import Record, Status, record_id
 from palma_core.store.store import Store
 
@@ -29,6 +31,8 @@ class Job(Model):
     patient: bool = False  # incomplete files are waited for, instead of failing
     cause: Cause = "command"
     reset: bool = False  # the user's earlier choices are dropped
+    adopting: bool = True  # a probe's adopted calibration applies
+    stored: tuple[StoredCalibration, ...] = ()  # the store's, once the job is under way
 
     @classmethod
     def for_experiment(cls, source: Path, config: Config, overrides: Layer | None = None) -> Self:
@@ -64,6 +68,7 @@ class Job(Model):
         """The user's choices, `overrides` last, go on top of `config`, or else on top of what
         the newest version had under them."""
         layers = store.with_layers(record).layers
+        adopting = config is not None or not layers
         if config is None and layers:
             config = Config.of(checked_settings(layers.base, record.id))
         config = config or Config()
@@ -78,6 +83,7 @@ class Job(Model):
             overrides=overrides,
             cause="revision",
             reset=reset,
+            adopting=adopting,
         )
 
     def but(self, **changes: object) -> Self:
@@ -95,12 +101,27 @@ class Job(Model):
                 return describe(path)
         return None
 
+    def with_calibrations(self, store: Store) -> Self:
+        """Those that the overrides name are filled in, so a user's choice keeps its numbers."""
+        found = stored_calibrations(store)
+        stored = tuple(one.but(adopted=one.adopted and self.adopting) for one in found)
+        named = self.overrides.get("calibration", {}).get("stored")
+        description = self.description() if named else None
+        probe = self.overrides.get("read", {}).get("probe") or (
+            description.probe_name if description else ""
+        )
+        return self.but(stored=stored, overrides=filled_in(self.overrides, stored, probe))
+
     def settings(self) -> Settings:
-        description = self.description() if self.config.needs_description else None
+        by_probe = self.config.needs_description or any(one.probe for one in self.stored)
+        return self.settings_of(self.description() if by_probe else None)
+
+    def settings_of(self, description: Description | None) -> Settings:
         path = (*self.members, self.source)[0]
-        settings = self.config.settings_for(path, description, self.overrides)
+        settings = self.config.settings_for(path, description, self.overrides, self.stored)
         if description and (probe := settings.read.probe):
-            return self.config.settings_for(path, replace(description, probe=probe), self.overrides)
+            description = replace(description, probe=probe)
+            return self.config.settings_for(path, description, self.overrides, self.stored)
         return settings
 
     def record(self, status: Status, fingerprint: str, error: str | None = None) -> Record:

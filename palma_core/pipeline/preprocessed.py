@@ -11,6 +11,7 @@ import palma_core
 from palma_core.analysis.decays import Decays, grid_for, integrate
 from palma_core.analysis.instrument import as_seen, examine_instrument
 from palma_core.analysis.molar_mass import Sizing
+from palma_core.analysis.validity import calibration_flags
 from palma_core.arrays import Floats
 from palma_core.fitting.kernel import Attenuation
 from palma_core.kinetics.species import Lines
@@ -221,8 +222,9 @@ def with_attributes(
         instrument=data.instrument,
         column_names=spectra.names,
     )
+    doubts = calibration_flags(given.settings, experiment.description, findings.regions)
     findings = findings.but(
-        flags=gravest_first([*experiment.flags, *spectra.flags, *findings.flags])
+        flags=gravest_first([*experiment.flags, *spectra.flags, *findings.flags, *doubts])
     )
     result = data.dataset().merge(arrays, compat="override", combine_attrs="drop_conflicts")
     return result.assign_attrs(provenance.as_json() | findings.as_json())

@@ -40,6 +40,8 @@ def unused_flags(
             unused[reason] = asked.get("analysis", {}).keys() & {"reference"}
     elif settings.read.repeats == "replicates":
         unused["it was given as a series"] = {"repeats"}
+    if is_series and "radius" in asked:
+        unused["a series gets no radius"] = {"radius"}
     if is_series and settings.kinetics.target_mn and settings.molar_mass == MolarMassSettings():
         unused["there is no mass law in [molar_mass]"] = {"target_mn"}
     flags = [unused_settings(sorted(keys), reason) for reason, keys in unused.items() if keys]

@@ -21,9 +21,9 @@ def find_regions(spectra: Spectra) -> dict[str, tuple[float, float]]:
     """Names and ppm limits, from high to low ppm. A region is named after its centre."""
     ppm = spectra.ppm
     if spectra.names:
-        reach = 0.25 if is_numbering(ppm) else min(0.005, np.diff(ppm).min(initial=1) / 2)
-        chosen = np.flatnonzero(spectra.columns)
-        return {spectra.names[n]: (float(ppm[n] - reach), float(ppm[n] + reach)) for n in chosen}
+        return {
+            spectra.names[n]: column_limits(ppm, int(n)) for n in np.flatnonzero(spectra.columns)
+        }
     if spectra.envelope is not None:
         steady = replace(spectra, overview=spectra.envelope, envelope=None)
         return _with_room(find_regions(steady), float(ppm[0]), float(ppm[-1]))
@@ -50,6 +50,29 @@ def find_regions(spectra: Spectra) -> dict[str, tuple[float, float]]:
         name = next(name for n in range(2, 12) if (name := f"{centre:.{n}f} ppm") not in regions)
         regions[name] = (float(ppm[start] - half_step), float(ppm[stop] + half_step))
     return regions
+
+
+def column_limits(ppm: Floats, column: int) -> Range:
+    """Of one named column of a table."""
+    reach = 0.25 if is_numbering(ppm) else min(0.005, np.diff(ppm).min(initial=1) / 2)
+    return float(ppm[column] - reach), float(ppm[column] + reach)
+
+
+def line_at(ppm: Floats, spectrum: Floats, shift: float, span: float) -> Range:
+    """The whole line that a click at `shift` means, in a view that is `span` ppm wide. Lines that
+    the view cannot part count as one."""
+    step = float(np.median(np.diff(ppm)))
+    distance, gap = np.abs(ppm - shift), max(_MULTIPLET * span, 1.5 * step)
+    near = distance <= max(3 * gap, distance.min())
+    top = int(np.where(near, np.abs(spectrum), -1).argmax())
+    height = (spectrum * np.sign(spectrum[top])).clip(min=0)
+    if not height[top]:
+        return float(ppm[top] - step / 2), float(ppm[top] + step / 2)
+    while True:  # from a flank, up to the top
+        start, stop = (_foot(ppm, height, top, way, gap) for way in (-1, 1))
+        if height[higher := start + int(height[start : stop + 1].argmax())] <= height[top]:
+            return float(ppm[start] - step / 2), float(ppm[stop] + step / 2)
+        top = higher
 
 
 def _with_room(regions: dict[str, Range], lowest: float, highest: float) -> dict[str, Range]:

@@ -44,7 +44,7 @@ class Spectra:
     envelope: Floats | None = None
     tracks: tuple[Track, ...] = ()
 
-    def of_rows(self, rows: slice) -> Self:
+    def of_rows(self, rows: slice | Mask) -> Self:
         return replace(
             self,
             values=self.values[rows],

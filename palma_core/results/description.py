@@ -18,3 +18,8 @@ class Description:
     started: str | None = None  # ISO 8601
     scans: int | None = None
     receiver_gain: float | None = None
+
+    @property
+    def probe_name(self) -> str:
+        """A benchtop instrument has one probe for life, and its serial number names that."""
+        return self.probe or self.instrument

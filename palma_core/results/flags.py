@@ -26,6 +26,8 @@ class FlagCode(StrEnum):
     DRIFT = auto()
     LOW_SIGNAL = auto()
     TOO_MUCH_ATTENUATION = auto()
+    # A mass or a radius may be off.
+    OUTSIDE_CALIBRATION = auto()
     # A rate may be off.
     VISCOSITY = auto()
     TEMPERATURE_CHANGED = auto()

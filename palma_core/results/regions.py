@@ -21,6 +21,7 @@ class Component(ResultModel):
     Mn: Measured | None = None
     Mw: Measured | None = None
     M: Measured | None = None
+    Rh: Measured | None = None
     shape: str  # empty if it is sharp
     small_molecule: bool  # sharp, and too fast for a polymer
 
@@ -39,6 +40,7 @@ class Region(ResultModel):
     Mn: Measured | None = None
     Mw: Measured | None = None
     M: Measured | None = None
+    Rh: Measured | None = None  # m: the hydrodynamic radius that goes with D
     end_group_dispersity: Measured | None = None
     p: float | None = None  # what the method chose for this decay
     lam: float | None = None
@@ -49,6 +51,14 @@ class Region(ResultModel):
     dispersity_warning: str | None
     offset: float | None = None  # a constant that was taken off, as a fraction of the intensity
     components: list[Component] | None = None  # slowest first
+
+    @property
+    def polymer(self) -> "Component | Region | None":
+        """Its largest part that is no small molecule. Version 0.1 knew no parts."""
+        if self.components is None:
+            return self
+        large = [part for part in self.components if not part.small_molecule]
+        return max(large, key=lambda part: part.share.value, default=None)
 
 
 class Traces(ResultModel):

@@ -41,6 +41,7 @@ class Version(ResultModel):
     method: str
     provisional: bool  # of a run that was still going on
     kept: bool = False  # a user made it, or it holds data that are gone: it is not pruned unasked
+    name: str | None = None  # what changed; none in a record of version 0.1
 
 
 class Layers(ResultModel):

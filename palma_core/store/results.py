@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import ValidationError
 
-from palma_core.errors import InputError
+from palma_core.errors import DamageError, InputError
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.format import FORMAT_VERSION
 from palma_core.store.files import sync
@@ -102,7 +102,7 @@ def reading_result(path: Path, source: str | None = None) -> Iterator["xr.Datase
 
 def damaged(path: Path) -> InputError:
     state = "is damaged" if path.exists() else "is gone"
-    return InputError(
+    return DamageError(
         path, f"this result {state}. `palma reprocess` makes it again from its source."
     )
 

@@ -1,0 +1,1 @@
+"""The forms that make calibrations: one module for each kind."""

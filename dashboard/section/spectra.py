@@ -1,0 +1,41 @@
+"""Stacked spectra: of an experiment's rows, of its species, and of a series in time."""
+
+from pathlib import Path
+
+import numpy as np
+import streamlit as st
+
+from dashboard.viewer import Layer
+from palma_core.export.numbers import duration
+from palma_core.export.views import rows_in_time, signal_limits
+from palma_core.store.results import open_result
+
+MOST_STACKED = 16
+
+
+@st.cache_resource(max_entries=8, show_spinner=False)
+def by_gradient(path: Path) -> Layer:
+    result = open_result(path)
+    order = np.argsort(result["b"].values, kind="stable")
+    rows = order[np.unique(np.linspace(0, len(order) - 1, MOST_STACKED).round().astype(int))]
+    labels = [f"Row {number}" for number in result["row_number"].values[rows]]
+    spectra = result["spectra"].isel(row=rows).values
+    return Layer.of_spectra(result["ppm"].values, spectra, signal_limits(result), labels, 0.12)
+
+
+@st.cache_resource(max_entries=8, show_spinner=False)
+def by_species(path: Path) -> Layer:
+    result = open_result(path)
+    spectra = result["species_spectrum"].values
+    spectra = spectra / np.abs(spectra).max(axis=1, keepdims=True).clip(min=1e-30)
+    labels = [f"No. {number + 1}" for number in range(len(spectra))]
+    return Layer.of_spectra(result["ppm"].values, spectra, signal_limits(result), labels, 1.1)
+
+
+@st.cache_resource(max_entries=8, show_spinner=False)
+def by_time(path: Path) -> Layer:
+    result = open_result(path)
+    rows = rows_in_time(result["b"].values, 8)
+    labels = [duration(time) for time in result["row_time"].values[rows]]
+    spectra = result["spectra"].isel(row=rows).values
+    return Layer.of_spectra(result["ppm"].values, spectra, signal_limits(result), labels, 0.25)
