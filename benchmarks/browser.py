@@ -22,25 +22,40 @@ def at_rest(page):
     page.wait_for_selector("[data-test-script-state=notRunning]")
 
 
-def on_map(page, ppm, diffusion=None):
-    """The pixel of a chemical shift, half way up the map or at `diffusion` in the axis's unit."""
-    page.wait_for_selector(".contourlayer .contourlevel", state="attached")
+def on_map(page, ppm, diffusion=None, viewer="map"):
+    """The pixel of a chemical shift, half way up or at `diffusion` in the axis's unit."""
+    plot = page.locator(f".st-key-{viewer} [data-ppm]")
+    plot.scroll_into_view_if_needed()
     at_rest(page)
-    return page.evaluate(
-        """([ppm, diffusion]) => {
-            const plot = document.querySelector('.js-plotly-plot');
-            const box = plot.getBoundingClientRect();
-            const {xaxis3: x, yaxis3: y} = plot._fullLayout;
-            const height = diffusion ? y.d2p(diffusion) : y._length / 2;
-            return [box.left + x._offset + x.d2p(ppm), box.top + y._offset + height];
+    return plot.evaluate(
+        """(plot, [ppm, diffusion]) => {
+            const box = plot.getBoundingClientRect(), {xaxis: x, yaxis: y} = plot._fullLayout;
+            const down = diffusion ? y._offset + y.d2p(diffusion) : box.height / 2;
+            return [box.left + x._offset + x.d2p(ppm), box.top + down];
         }""",
         [ppm, diffusion],
     )
 
 
-def drag_across(page, high, low):
-    start, end = on_map(page, high), on_map(page, low)
+def drag(page, start, end):
     page.mouse.move(*start)
     page.mouse.down()
     page.mouse.move(*end, steps=4)
     page.mouse.up()
+
+
+def drag_across(page, high, low, viewer="map"):
+    drag(page, on_map(page, high, viewer=viewer), on_map(page, low, viewer=viewer))
+
+
+def enter(field, typed):
+    field.fill(str(typed))
+    field.press("Enter")
+
+
+def zoom_to(page, low, high, viewer="map"):
+    within = page.locator(f".st-key-{viewer}")
+    within.locator("[data-ppm]").wait_for()
+    within.get_by_label("ppm from").fill(str(low))
+    enter(within.get_by_label("ppm to"), high)
+    within.locator(f"[data-ppm='{low:.3f} {high:.3f}']").wait_for()

@@ -10,7 +10,7 @@ from dashboard.plots import COLOURS, GREY, add_band, laid_out, log_axis, plain
 from palma_core.arrays import Floats
 from palma_core.export.numbers import time_unit
 from palma_core.export.reaction_view import Amount, Panel
-from palma_core.export.study import legend_entry, shown_as, trace_of, variable_axis
+from palma_core.export.study import legend_entry, shown_as, trace_of, value_limits, variable_axis
 from palma_core.export.units import Unit
 from palma_core.export.views import KineticsView
 from palma_core.results.study import Study
@@ -31,7 +31,7 @@ def _law(figure: go.Figure, x: Floats, y: Floats, colour: str) -> None:
     figure.add_scatter(x=x, y=y, mode="lines", line=line, showlegend=False, hoverinfo="skip")
 
 
-def amounts(found: Sequence[Amount], seconds: Floats, height: int) -> go.Figure:
+def amounts(found: Sequence[Amount], seconds: Floats, height: int = 240) -> go.Figure:
     figure, (label, size) = go.Figure(), time_unit(float(seconds[-1]))
     colours = iter(COLOURS * len(found))
     for amount in found:
@@ -86,7 +86,11 @@ def study(found: Study, key: str, unit: Unit, arrhenius: bool) -> go.Figure:
         if fitted:
             _law(figure, x, np.array(region.fit, dtype=float) / shown.size, colour)
     figure.update_xaxes(title=plain(label), zeroline=False)
-    figure.update_yaxes(title=shown.label, type="log" if arrhenius else "linear")
+    limits = value_limits(found, key, shown)
+    if arrhenius:
+        figure.update_yaxes(**log_axis(shown.label, np.array(limits)))
+    else:
+        figure.update_yaxes(title=shown.label, range=limits)
     return laid_out(figure, 420, legend=True)
 
 
@@ -110,6 +114,7 @@ def by_date(
         go.Figure(points).update_yaxes(title=title, exponentformat="none").update_xaxes(type="date")
     )
     if expected is not None:
+        figure.update_yaxes(rangemode="normal" if expected else "nonnegative")
         figure.add_scatter(
             x=[min(dates), max(dates)],
             y=[expected] * 2,

@@ -80,7 +80,7 @@ def _line(record: Record, more: Markup, style: str | None = None) -> list[object
         )
         picture = node("a", image, tabindex=-1, aria_hidden="true", **link)
     below = (
-        one_line(for_browser(record.error), 300) if record.error else one_line(record.title, 120)
+        one_line(for_browser(record.error), 300) if record.error else one_line(record.subtitle, 120)
     )
     tags = [text.tag(record.status, record.status)] + [text.tag("series")] * (
         record.kind == "series"

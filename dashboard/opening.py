@@ -59,14 +59,10 @@ def open_page(kind: Kind, show: Callable[[Shown], None]) -> None:
 
 def _title(record: Record) -> None:
     run = record.description
-    kelvin = run.temperature and f"{run.temperature:.1f} K"
+    kelvin = f"{run.temperature:.1f} K" if run.temperature else ""
     described = run.instrument, run.nucleus, run.solvent, kelvin, run.pulse_program
-    text.heading(
-        one_line(record.title, 120) or record.name,
-        " · ".join(
-            [record.name, *map(str, filter(None, described)), f"{record.date:%Y-%m-%d %H:%M}"]
-        ),
-    )
+    facts = record.subtitle and record.name, *described, f"{record.date:%Y-%m-%d %H:%M}"
+    text.heading(one_line(record.subtitle, 120) or record.name, " · ".join(filter(None, facts)))
 
 
 def _version(record: Record) -> Path:

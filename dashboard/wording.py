@@ -50,7 +50,7 @@ _PHRASES = {
     r"--delta \(δ, ": "δ (",
     r"--big-delta \(Δ\)": "Δ",
     r", as in --family .* --big-delta \w+": "",
-    r"as in --tau ": "as in ",
+    r"\b(as in|or) --(tau|b-unit|gradient-unit) (?=[\w'])": r"\1 ",
 }
 _OPTION = re.compile(
     rf"(?<![^\s(])--({'|'.join(key.replace('_', '-') for key in FIELDS)})(?![\w-])( FILE| SECONDS)?"

@@ -74,6 +74,27 @@ def write_sample(folder, sample, spoil=None, seed=0, rows=24, **changes):
     return write_bruker(folder, spoil(fids, acquisition) if spoil else fids, acquisition)
 
 
+def polymer_run(parent, mass, **changes):
+    """Of dispersity 1.1, with D = 2e-8·M^−0.6 at √(Mn·Mw), beside a small molecule."""
+    polymer = singlet(3.6, 2e-8 * mass**-0.6, 5, 15, 0.6 * np.sqrt(np.log(1.1)) / np.log(10))
+    gradients = 50 * np.linspace(0.15, 1, 24) ** 2
+    settings = {"gradients": gradients, "lobe": 3e-3, "points": 1024, "noise": 3e-4} | changes
+    return write_sample(parent / f"pmma-{mass}", [polymer, singlet(7.2, 1e-9)], **settings)
+
+
+def arrhenius_runs(parent, energy):
+    return [
+        write_sample(
+            parent / str(kelvin),
+            [singlet(3.0, 4e-10 * np.exp(energy / 8.314462 * (1 / 298 - 1 / kelvin)))],
+            seed=kelvin,
+            points=1024,
+            temperature=kelvin,
+        )
+        for kelvin in (308, 288, 318, 298)
+    ]
+
+
 def region_options(regions):
     return [f"--region={name}={low}:{high}" for name, (low, high) in regions.items()]
 

@@ -104,6 +104,18 @@ function tracesOf(layers, view, pixels, data) {
   ]);
 }
 
+// Round values, written out: Plotly's own labels of a logarithmic axis crowd, or lose their decade.
+function logTicks([low, high]) {
+  const ratio = high / low, tickvals = [];
+  if (ratio < 3) return {tickformat: "~g"};
+  for (let decade = Math.floor(Math.log10(low)); decade <= Math.log10(high); decade++) {
+    for (const step of ratio > 3000 ? [1] : ratio > 8 ? [1, 2, 5] : [1, 1.5, 2, 3, 5, 7]) {
+      tickvals.push(Number(`${step}e${decade}`));
+    }
+  }
+  return {tickvals, ticktext: tickvals.map(String)};
+}
+
 function layoutOf(layers, view, data, width) {
   const [{labels, spacing, ticks}] = layers, hasMap = Boolean(view.d), stacked = labels.length > 1;
   const named = ticks.length && {tickvals: ticks.map(([at]) => at), ticktext: ticks.map(([, name]) => name)};
@@ -112,7 +124,7 @@ function layoutOf(layers, view, data, width) {
   return {
     width, height: data.height, showlegend: layers.length > 1,
     margin: {l: hasMap || stacked ? 64 : 12, r: 8, t: data.regions.length ? 42 : 8, b: 44},
-    legend: {x: 0, y: 1, yanchor: "top", bgcolor: "#0000"},
+    legend: {orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "#0000"},
     xaxis: {
       ...frame, range: [view.ppm[1], view.ppm[0]], domain: [0, hasMap ? 0.89 : 1], showgrid: false,
       anchor: hasMap ? "y" : "y2", ...(named || {title: {text: "Chemical shift (ppm)"}}),
@@ -125,6 +137,7 @@ function layoutOf(layers, view, data, width) {
     ...(hasMap && {
       yaxis: {
         ...frame, type: "log", domain: [0, 0.75], title: {text: `D (${data.unit.label})`},
+        ...logTicks(view.d.map((d) => d / data.unit.size)),
         range: view.d.map((d) => Math.log10(d / data.unit.size)),
       },
       xaxis2: {domain: [0.9, 1], anchor: "y", visible: false, range: [0, 1.05]},

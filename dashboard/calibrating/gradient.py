@@ -49,8 +49,7 @@ def show() -> None:
             text.notice(flag.message)
         text.notice(
             f"Measured {found.measured:.4g} m²/s ± {found.relative_error:.1%}, where the standard "
-            "has "
-            f"{expected:.4g}: {calibration_phrase(found.calibration) or 'no correction'}.",
+            f"has {expected:.4g}: {calibration_phrase(found.calibration) or 'no correction'}.",
             "info",
         )
         probe = (

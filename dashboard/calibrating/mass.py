@@ -77,7 +77,8 @@ def _from_standards() -> None:
 def _stored(record: Record) -> Standard | None:
     with st.container(horizontal=True, vertical_alignment="bottom", key=f"standard-{record.id}"):
         text.html(
-            text.node("b", record.name), text.node("div", one_line(record.title, 40), style="quiet")
+            text.node("b", record.name),
+            text.node("div", one_line(record.subtitle, 40), style="quiet"),
         )
         region = shared.region_choice(record, polymer=True)
         mass = st.number_input(

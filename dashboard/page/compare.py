@@ -30,6 +30,10 @@ def show() -> None:
     with left:
         mode = controls.tabs("what", ["Maps", "Distributions", "Methods"])
     unit = controls.unit_choice(right)
+    for key in ("of", "ids"):  # Streamlit keeps the labels there, but a link may name ids
+        if labels.keys() & (given := st.query_params.get_all(key)):
+            found = [name for name in given if name in labels]
+            st.session_state[key] = found if key == "ids" else found[0]
     if mode == "Methods":
         name = st.selectbox(
             "Experiment", labels, format_func=labels.__getitem__, key="of", bind="query-params"

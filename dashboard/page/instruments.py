@@ -53,9 +53,7 @@ def show() -> None:
         text.notice("No stored result names its instrument.", "info")
         return
     records = probes[
-        st.selectbox(
-            "Instrument and probe", sorted(probes), key="probe", bind="query-params", width=600
-        )
+        st.selectbox("Instrument and probe", probes, key="probe", bind="query-params", width=600)
     ]
     readings = [found for record in records[:_MOST][::-1] if (found := _reading(record))]
     for sentence in drifts(readings):
@@ -63,8 +61,8 @@ def show() -> None:
     _plots(readings)
     text.quiet(
         f"From the newest {len(readings)} of {len(records)} results. The solvent's D is with the "
-        "nominal "
-        "gradients, whatever calibration was applied; solutes slow it, and convection speeds it up."
+        "nominal gradients, whatever calibration was applied; solutes slow it, and convection "
+        "speeds it up."
     )
     if not context.read_only():
         with st.container(width=700):
@@ -118,8 +116,12 @@ def _offer(newest: Record, readings: list[Reading]) -> None:
     ]
     for one in adopted:
         text.notice(f"“{one.name}” is adopted for this probe's new data.", "info")
-    if c2 is None and scale is None:
+    if c2 is not None and round(c2, 4) == 0:
+        text.quiet("Its gradient is uniform, as far as the results show.")
+        c2 = None
+    elif c2 is None and scale is None:
         text.quiet(f"One can be offered here once {FEWEST} results show the probe or a water line.")
+    if c2 is None and scale is None:
         return
     text.quiet(f"These are medians of the last {RECENT} results at most that show them.")
     if c2 is not None and not st.checkbox(

@@ -12,7 +12,7 @@ from dashboard.draft import Shown, save_bar
 from dashboard.section import corrections, exports, flags, reaction, regions, sizes, spectra
 from palma_core.errors import InputError
 from palma_core.export.numbers import time_unit
-from palma_core.export.reaction_view import Panel, sizes_in
+from palma_core.export.reaction_view import Panel, amount_of, parts_in, size_panels, sizes_in
 from palma_core.export.summary import region_rows
 from palma_core.export.units import Unit
 from palma_core.export.views import KineticsView
@@ -118,25 +118,27 @@ def _traces(shown: Shown, name: str, limits: Range, changes: Layer, unit: Unit) 
         findings = Findings.of(traces)
         for flag in findings.flags:
             text.notice(flag.message)
+    own = [r for r in findings.regions if r.name == name and isinstance(r, SeriesRegion)]
     view, row = KineticsView.of(traces, name), st.container(horizontal=True, key="traces")
-    with row.container(width=420):
-        components.chart("in time", course_plots.distribution_in_time(view, unit))
-    for trace in view.traces:
-        panel = Panel(
-            view.time_label,
-            view.time,
-            trace.label,
-            np.array([trace.value, trace.low, trace.high]),
-            trace.limits,
-        )
+    figures = {"in time": course_plots.distribution_in_time(view, unit)}
+    if len(parts := parts_in(own)) > 1:  # the width of their sum would describe no molecule
+        figures["parts"] = course_plots.amounts(list(map(amount_of, parts)), traces["time"].values)
+        for part in parts:
+            for panel in size_panels(part, unit):
+                title = f"{panel.label}, {part.name.removeprefix(f'{name}, ')}"
+                figures[title] = course_plots.panel(panel._replace(label=title))
+    else:
+        for trace in view.traces:
+            band = np.array([trace.value, trace.low, trace.high])
+            panel = Panel(view.time_label, view.time, trace.label, band, trace.limits)
+            figures[trace.label] = course_plots.panel(panel, trace.fitted)
+    for key, figure in figures.items():
         with row.container(width=420):
-            components.chart(f"trace {trace.label}", course_plots.panel(panel, trace.fitted))
+            components.chart(f"trace {key}", figure)
     text.quiet(
-        f"{traces.sizes['time']} points in time, from {shown.result.sizes['row']} rows, of the "
-        "whole "
-        "region. Bands are 95 % intervals, and the dashed line is the rate law."
+        f"{traces.sizes['time']} points in time, from {shown.result.sizes['row']} rows. Bands are "
+        "95 % intervals, and a dashed line is the rate law."
     )
-    own = [region for region in findings.regions if region.name == name]
     text.table(region_rows(own, unit))
     regions.notes(own)
     return traces

@@ -88,7 +88,9 @@ def _listing(records: dict[str, Record], typed: dict[str, str], own: bool) -> No
             value=typed.get(name, ""),
             aria_label=f"Value of {record.name}",
         )
-        about = text.joined([record.name, node("div", one_line(record.title, 40), style="quiet")])
+        about = text.joined(
+            [record.name, node("div", one_line(record.subtitle, 40), style="quiet")]
+        )
         last = (value if name in typed else "") if own else f"{kelvin:.1f}" if kelvin else ""
         lines.append([tick, about, f"{record.date:%Y-%m-%d %H:%M}", last])
     table = text.grid(["", "Experiment", "Date", "Value" if own else "T (K)"], lines)

@@ -3,6 +3,7 @@
 import io
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from palma_core.export.markup import one_line
 from palma_core.export.views import CONTOURS, TOP_CONTOUR, MapView
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.settings import Range
+from palma_core.store.record import short_name
 
 _DRAWING = threading.Lock()  # matplotlib's style is global, and the dashboard has many threads
 
@@ -30,7 +32,9 @@ def render(result: xr.Dataset, file_format: str, framing: Framing = USUAL, dpi: 
         made = Provenance.of(result)
         figure = (kinetics_figure if made.kind == "series" else _map)(result, framing)
         if framing.width is None:
-            figure.suptitle(one_line(made.description.title, 80), fontsize=10)
+            figure.suptitle(
+                one_line(made.description.title or short_name(Path(made.source)), 80), fontsize=10
+            )
         return figure
 
     return drawn(draw, file_format, framing, dpi)

@@ -9,6 +9,7 @@ from palma_core.arrays import Floats
 from palma_core.export.markup import one_line
 from palma_core.export.numbers import time_unit
 from palma_core.export.series_summary import changes, is_sharp, is_small, parts_of, rate_phrase
+from palma_core.export.units import Unit
 from palma_core.export.views import Trace
 from palma_core.kinetics.laws import rate_curve
 from palma_core.results.rates import RateStatus
@@ -143,10 +144,24 @@ def conversion_panels(found: Conversion, regions: list[SeriesRegion]) -> list[Pa
     ]
 
 
+def size_panels(part: Part, unit: Unit) -> list[Panel]:
+    """Its D, and the dispersity and mass of what is no small molecule, against time."""
+    name, size = time_unit(part.region.time[-1])
+    shown = {"D": (f"D ({unit.label})", 10 ** part.trace("log10_D") / unit.size)}
+    if not is_sharp(part.traces):
+        shown["dispersity"] = "Dispersity Đ", part.trace("dispersity")
+    if part.traces.Mn and not is_small(part.traces):
+        shown["Mn"] = "Mn (kg/mol)", part.trace("Mn") / 1e3
+    time = np.array(part.region.time) / size
+    return [
+        Panel(f"Time ({name})", time, label, trace, axis_limits(trace, key))
+        for key, (label, trace) in shown.items()
+    ]
+
+
 def axis_limits(trace: Floats, key: str = "") -> tuple[float, float] | None:
     if not (limits := Trace("", trace[0], trace[1], trace[2], None).limits):
         return None
     lack = max(_NARROWEST.get(key, 0) * np.nanmedian(trace[0]) - np.ptp(limits), 0) / 2
-    return max(limits[0] - lack, 0.98) if key == "dispersity" else limits[0] - lack, limits[
-        1
-    ] + lack
+    low, high = limits[0] - lack, limits[1] + lack
+    return max(low, 0.98) if key == "dispersity" else low, high

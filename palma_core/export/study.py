@@ -49,6 +49,18 @@ def shown_as(key: str, unit: Unit) -> Unit:
     return Unit(TRACES[key] + f" ({label})" * bool(label), size)
 
 
+def value_limits(study: Study, key: str, shown: Unit) -> tuple[float, float]:
+    """For the axis. A point whose interval is wider than itself does not set the scale."""
+    value, low, high = np.hstack(
+        [trace_of(region, key).parts for region in study.regions if getattr(region, key)]
+    )
+    telling = high - low < value
+    ends = np.hstack([low[telling], high[telling]]) if telling.any() else value
+    least, most = np.nanmin(ends) / shown.size, np.nanmax(ends) / shown.size
+    margin = 0.06 * (most - least) + 0.01 * most
+    return max(least - margin, 0.8 * least), most + margin
+
+
 def study_rows(study: Study, unit: Unit, key: str = "D") -> list[dict[str, str]]:
     """A line for each region and experiment."""
     axis, shown = variable_axis(study), shown_as(key, unit)
@@ -119,6 +131,7 @@ def study_figure(study: Study, framing: "Framing", key: str = "D") -> "Figure":
         if region.fit and key == "D":
             axes.plot(axis.values, np.array(region.fit, dtype=float) / shown.size, "--", **style)
     axes.set(xlabel=one_line(axis.label, 50), ylabel=shown.label)
+    axes.set_ylim(value_limits(study, key, shown))
     legend_beside(axes, marks, framing.narrow)
     return figure
 

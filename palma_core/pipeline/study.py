@@ -26,6 +26,7 @@ from palma_core.store.record import Record
 from palma_core.store.results import read_findings, read_provenance, reading_result
 
 _NOTABLE = 0.05  # of D, from the shortest Δ to the longest. Three real PMMA runs differ by 1.1 %.
+_WIDEST = 4.0  # the ratio of the limits of a D that is still a measurement, and not of a wing
 _BEARS_ON_D = list(FlagCode)[: list(FlagCode).index(FlagCode.OUTSIDE_CALIBRATION)]
 _MESSAGES = {
     "convection": (
@@ -158,7 +159,7 @@ def _change(diffusion: Estimate[Floats]) -> float:
 
 def _numbers(region: Region | None) -> dict[str, Estimate[float]]:
     """D is the whole region's. Dispersity and mass are those of its polymer."""
-    if region is None:
+    if region is None or not region.D.high < _WIDEST * region.D.low:
         return {}
     polymer = region.polymer
     sizes = (
@@ -176,12 +177,9 @@ def _unlike(by: str, made: Sequence[Provenance], x: Floats) -> list[StudyFlag]:
 
 
 def _inherited(names: list[str], flags: list[list[Flag]]) -> list[StudyFlag]:
-    found = []
-    for code in _BEARS_ON_D:
-        having = [
-            n for n, own in zip(names, flags, strict=True) if any(f.code is code for f in own)
-        ]
-        if having:
-            message = f"D may be off in {listed(having)}: see the flag “{code.label}” there."
-            found.append(StudyFlag(code="flagged_experiment", message=message))
-    return found
+    doubts = []
+    for name, own in zip(names, flags, strict=True):
+        if labels := [code.label for code in _BEARS_ON_D if any(f.code is code for f in own)]:
+            doubts.append(f"{name} ({', '.join(labels)})")
+    message = f"D may be off in {listed(doubts)}. See the flags of each." if doubts else ""
+    return [StudyFlag(code="flagged_experiment", message=message)] if doubts else []

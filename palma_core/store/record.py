@@ -101,6 +101,11 @@ class Record(ResultModel):
         return self.description.title
 
     @property
+    def subtitle(self) -> str:
+        """The title, unless it only repeats the name, as that of a file without one does."""
+        return "" if self.title.strip() in (self.name, Path(self.name).stem) else self.title
+
+    @property
     def date(self) -> datetime:
         """When it was acquired, or else when it was processed."""
         started = self.description.started

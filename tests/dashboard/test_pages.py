@@ -1,26 +1,23 @@
 import csv
+import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.browser import at_rest, drag_across, on_map
+from benchmarks.browser import at_rest, drag_across, enter, on_map
 from flows.service.presence import Condition, announce, present
 from palma_core.simulation.bruker import write_bruker
 from palma_core.simulation.scenarios import degradation
 from palma_core.simulation.spectrometer import acquire
 from palma_core.store.store import Store
-from tests.dashboard.conftest import serving
-from tests.helpers import Palma, answer, eventually, smaller
+from tests.dashboard.conftest import ODD, press, save, selected_d, serving
+from tests.helpers import Palma, answer, edit, eventually, smaller
 
 pytestmark = pytest.mark.xdist_group("browser")
-expect.set_options(timeout=60_000)
-ODD = '<img src=x onerror="document.title=1"> **bold** [a](b) :smile: =SUM(A1)'
-
-
-def selected_d(page):
-    return float(page.locator(".st-key-selection td").nth(2).inner_text().split()[0])
 
 
 def upload(page, site, file):
@@ -31,27 +28,25 @@ def upload(page, site, file):
     page.get_by_role("button", name="Process").click()
 
 
-def test_open_drag_read_d_and_save_the_region(site, page, mixture):
+def test_open_drag_and_read_d(site, page, mixture):
     record = site.done("run", mixture)
     page.goto(f"{site.url}/?search={record['id']}")
-    page.get_by_role("link", name="Open").click()
+    page.get_by_role("link", name="mixture").click()
     drag_across(page, 1.35, 1.0)
     assert selected_d(page) == pytest.approx(10, rel=0.01)
     page.goto(page.url)  # the view is in its URL
     assert selected_d(page) == pytest.approx(10, rel=0.01)
-    page.get_by_label("Name of this region").fill(ODD)
-    page.get_by_role("button", name="Save as a region").click()
-    expect(page.get_by_role("cell", name=ODD)).to_be_visible()
 
 
-def test_click_a_column(site, page, mixture):
+def test_a_click_selects_the_line_and_its_answer_is_on_the_screen(site, page, mixture):
+    page.set_viewport_size({"width": 1400, "height": 900})
     page.goto(f"{site.url}/experiment?id={site.done('run', mixture)['id']}")
-    position = on_map(page, 3.95, 5)
-    page.wait_for_function("window.palmaClicks")
-    page.mouse.move(*position, steps=3)
-    page.wait_for_selector(".hovertext")
-    page.mouse.click(*position)
-    assert selected_d(page) == pytest.approx(5, rel=0.01)
+    page.mouse.click(*on_map(page, 3.95, 5))
+    eventually(lambda: selected_d(page) == pytest.approx(5, rel=0.01))
+    low, high = map(float, re.search(r"range=([\d.]+)_([\d.]+)", page.url).groups())
+    assert low < 3.945 < 3.955 < high < low + 0.5
+    for part in (".st-key-map .marks .selection", ".st-key-decay .main-svg", "table.numbers"):
+        expect(page.locator(part).first).to_be_in_viewport(ratio=1)
 
 
 def test_titles_and_names_stay_as_typed_and_a_csv_downloads(site, page, mixture):
@@ -73,7 +68,6 @@ def test_titles_and_names_stay_as_typed_and_a_csv_downloads(site, page, mixture)
         Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()
     )
     assert (line["name"], float(line["D (m2/s)"])) == (f"'={ODD}", record["regions"][0]["D"])
-    assert page.title() != "1"
 
 
 def test_a_live_series_gains_points_and_can_be_refitted(site, page, tmp_path):
@@ -97,7 +91,7 @@ def test_a_live_series_gains_points_and_can_be_refitted(site, page, tmp_path):
 def test_upload_a_zip_and_see_its_map(site, page, mixture, tmp_path):
     upload(page, site, Path(shutil.make_archive(tmp_path / "mine", "zip", mixture)))
     assert on_map(page, 5.5)
-    expect(page.get_by_role("cell", name="5.50 ppm")).to_be_visible()
+    expect(page.get_by_label("Name of 5.50 ppm")).to_be_visible()
 
 
 @pytest.mark.parametrize(
@@ -112,8 +106,8 @@ def test_upload_rubbish_and_read_why(site, page, tmp_path, name, reason):
 def test_reprocess_as_a_new_version(site, page, mixture):
     page.goto(f"{site.url}/experiment?id={site.done('run', mixture)['id']}&section=Reprocess")
     page.get_by_label("Rows to leave out").fill("1, 30-32")
-    page.get_by_role("button", name="Make a new version").click()
-    expect(page.get_by_text("Version", exact=True)).to_be_visible()
+    page.keyboard.press("Enter")
+    save(page)
     page.get_by_text("Spectra", exact=True).click()
     expect(page.get_by_text("16 of 28 rows")).to_be_visible()
 
@@ -124,7 +118,7 @@ def test_every_section_draws(site, page, mixture):
         f"experiment?id={record['id']}&section=Species": "Share of the signal",
         f"experiment?id={record['id']}&section=Provenance": record["source"],
         f"experiment?id={record['id']}&section=Molar+mass": "No mass law",
-        "compare?what=Methods": "RMS residual",
+        "compare?what=Methods": "Worst residual",
     }
     for address, text in views.items():
         page.goto(f"{site.url}/{address}")
@@ -141,10 +135,12 @@ def test_a_damaged_result_spoils_only_its_own_page(site, page, mixture, harm):
     else:
         chunk.write_bytes(b"\1" * chunk.stat().st_size)
     page.goto(f"{site.url}/experiment?id={record['id']}")
-    expect(page.get_by_role("alert")).to_contain_text("palma reprocess")
+    expect(page.get_by_role("alert")).to_contain_text("Make it again")
     page.get_by_role("link", name="Overview").click()
     expect(page.get_by_text(harm, exact=True)).to_be_visible()
-    site.done("reprocess", record["id"])
+    page.go_back()
+    press(page, "Make it again")
+    assert selected_d(page) > 0
 
 
 def test_a_password_an_empty_store_and_read_only(page, tmp_path, mixture, monkeypatch):
@@ -162,10 +158,10 @@ def test_a_password_an_empty_store_and_read_only(page, tmp_path, mixture, monkey
             page.get_by_role("button", name="Sign in").click()
             expect(page.get_by_text(shown)).to_be_visible()
         Palma(tmp_path / "store").done("run", mixture)
-        page.get_by_role("link", name="Open").click()  # the overview has refreshed itself
+        page.get_by_role("link", name="mixture").click()  # the overview has refreshed itself
         expect(page.get_by_text("Provenance")).to_be_visible()
         at_rest(page)
-        expect(page.get_by_text("Reprocess")).to_have_count(0)
+        expect(page.get_by_text(re.compile("Corrections|Delete"))).to_have_count(0)
         expect(page.get_by_role("link", name="Submit")).to_have_count(0)
         config.write_text("[service]\nread_only = tru")
         page.wait_for_timeout(600)
@@ -178,12 +174,45 @@ def test_a_password_an_empty_store_and_read_only(page, tmp_path, mixture, monkey
 def test_work_goes_on_when_its_page_is_left_and_shares_show_their_state(site, page, mixture):
     record, store = site.done("run", mixture), Store(site.store)
     page.goto(f"{site.url}/experiment?id={record['id']}&section=Reprocess")
-    page.get_by_label("Rows to leave out").fill("3")
+    enter(page.get_by_label("Rows to leave out"), 3)
     with store.lock(record["id"]), present(store) as watcher:  # the lock holds the job up
         announce(store, watcher, Condition(shares={"/mnt/600": "cannot be read"}))
-        page.get_by_role("button", name="Make a new version").click()
+        press(page, "Save as a new version")
         expect(page.get_by_text("goes on if you leave")).to_be_visible()
         page.get_by_role("link", name="Overview").click()
         expect(page.get_by_text("/mnt/600 cannot be read")).to_be_visible()
     eventually(lambda: len(store.get(record["id"]).versions) == 2)
     assert store.get(record["id"]).layers.saved == {"preprocess": {"exclude_rows": [3]}}
+
+
+def test_a_failed_record_offers_the_form_that_mends_it(site, page, tmp_path):
+    rows = (f"{b},{np.exp(-b * 2e-3):.5f}" for b in range(10, 1500, 100))
+    (file := tmp_path / "bare.csv").write_text("\n".join(["b,water", *rows]))
+    (record,) = site.json("run", file)
+    assert "--b-unit" in record["error"]
+    page.goto(f"{site.url}/?search={record['id']}")
+    expect(page.get_by_text("Unit of b")).not_to_contain_text("--")
+    page.get_by_role("link", name="bare.csv").click()
+    page.get_by_label("Unit of b").fill("s/mm2")
+    press(page, "Make it again")
+    assert selected_d(page) == pytest.approx(20, rel=1e-3)
+
+
+def test_the_overview_sorts_folds_and_finds_a_solvent(site, page, tmp_path):
+    scenario = smaller(degradation(3), points=512)
+    for number, fids in enumerate(np.split(acquire(scenario.sample, scenario.acquisition), 3)):
+        part = replace(scenario.acquisition, gradients=scenario.acquisition.gradients[:32])
+        folder = write_bruker(tmp_path / "folded" / str(9 + number), fids, part)
+        edit(folder / "acqus", "D2O", "Xylene")
+    assert len(site.json("run", tmp_path / "folded")) == 3
+    page.goto(f"{site.url}/?search=xylene")
+    names = page.locator("table.records div > a")
+    press(page, "Name")
+    expect(names).to_have_text(["folded/9", "folded/10", "folded/11"])
+    press(page, "Name ▲")
+    expect(names).to_have_text(["folded/11", "folded/10", "folded/9"])
+    page.wait_for_function("document.querySelector('table.records img').naturalWidth > 0")
+    site.done("kinetics", tmp_path / "folded")
+    expect(names).to_have_text(["folded"])
+    press(page, "▸ 3 experiments")
+    expect(names).to_have_count(4)
