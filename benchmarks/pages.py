@@ -4,27 +4,58 @@ import time
 
 import numpy as np
 
-from benchmarks.browser import chromium, drag_across
+from benchmarks.browser import at_rest, chromium, drag_across, enter, zoom_to
 from benchmarks.command import fill
 from benchmarks.measure import extract, table, whole_process
 from flows.service.servers import dashboard_server
 from palma_core.store.store import Store
 
+_NUMBERS = "document.querySelector('table.numbers').innerText"
+_PREVIEWED = "String(document.querySelector('.st-key-preview [data-ppm]')._fullData.at(-1).y)"
+
+
+def answer_time(page, sign, actions):
+    """The median time from the end of each action until the expression `sign` changes."""
+    delays = []
+    for action in actions:
+        at_rest(page)
+        before = page.evaluate(sign)
+        action()
+        began = time.perf_counter()
+        page.wait_for_function(f"before => {sign} !== before", arg=before, polling=10)
+        delays.append(time.perf_counter() - began)
+        page.wait_for_timeout(700)
+    return f"{np.median(delays):.2f} s"
+
+
+def zoom_time(page):
+    """From the first key to the drawn map, so the typing is counted too."""
+    delays = []
+    for limits in ((2.2, 2.7), (0.5, 9), (4, 6), (7, 7.3), (1, 8)):
+        began = time.perf_counter()
+        zoom_to(page, *limits)
+        delays.append(time.perf_counter() - began)
+        page.wait_for_timeout(1200)
+    return f"{np.median(delays):.2f} s"
+
 
 def run(scratch):
     whole_process("run", extract(scratch / "extract", points=32768), "--store", scratch / "store")
     store = Store(scratch / "store")
-    name = store.records()[0].id
+    experiment = f"experiment?id={store.records()[0].id}"
     fill(store, 5000)
     with dashboard_server(store, "127.0.0.1", 0, None, False) as server, chromium() as browser:
-        page, received = browser.new_page(viewport={"width": 1280, "height": 1400}), []
+        page, received = browser.new_page(viewport={"width": 1400, "height": 900}), []
         page.on(
             "websocket",
             lambda socket: socket.on("framereceived", lambda frame: received.append(len(frame))),
         )
 
+        def count_data(request):
+            if "/static/" not in request.url and ".js" not in request.url:
+                received.append(request.sizes()["responseBodySize"])
+
         def opened(address, sign):
-            received.clear()
             began = time.perf_counter()
             page.goto(f"{server.wait().url}/{address}")
             page.wait_for_selector(sign, state="attached")
@@ -32,20 +63,20 @@ def run(scratch):
 
         def first_and_later(address, sign):
             first, *later = (opened(address, sign) for _ in range(4))
-            return f"{np.median(later):.1f} s ({first:.1f} s on a server just started)"
+            return f"{np.median(later):.1f} s ({first:.1f} s for the first visit)"
 
-        rows = [["The overview of 5,000 experiments", first_and_later("", ".line")]]
-        rows.append(
-            ["A map of 256 × 65,536", first_and_later(f"experiment?id={name}", ".contourlevel")]
-        )
+        rows = [["The overview of 5,000 experiments", first_and_later("", "table.records a")]]
+        rows.append(["A map of 256 × 65,536", first_and_later(experiment, ".contourlevel")])
+        page.on("requestfinished", count_data)
+        received.clear()
+        opened(experiment, ".contourlevel")
+        page.remove_listener("requestfinished", count_data)
         rows.append(["Sent to the browser for it", f"{sum(received) / 1e6:.2f} MB"])
-        delays = []
-        for high in (2.0, 3.0, 4.0, 5.0):
-            before = page.locator(".st-key-selection td").all_inner_texts()
-            drag_across(page, high, high - 0.6)
-            began = time.perf_counter()
-            while page.locator(".st-key-selection td").all_inner_texts() == before:
-                time.sleep(0.02)
-            delays.append(time.perf_counter() - began)
-        rows.append(["Selecting a range", f"{np.median(delays):.1f} s"])
+        rows.append(["A zoom", zoom_time(page)])
+        drags = [lambda high=high: drag_across(page, high, high - 0.6) for high in (2, 3, 4, 5, 6)]
+        rows.append(["Selecting a range", answer_time(page, _NUMBERS, drags)])
+        opened(f"{experiment}&section=Corrections&zoom=2_4", ".st-key-preview [data-ppm]")
+        field = page.get_by_label("Zero-order phase (°)")
+        nudges = [lambda: enter(field, float(field.input_value()) + 5)] * 5
+        rows.append(["The preview of a phase", answer_time(page, _PREVIEWED, nudges)])
     table(["Measure", "Figure"], rows)

@@ -74,7 +74,7 @@ def write_schedule(
     if taken := next((folder / name for name in contents if (folder / name).exists()), None):
         raise InputError(
             taken,
-            "exists, and may be the only record of a run's gradients. Choose another --output.",
+            "exists, and may be the only record of a run's gradients. Choose another folder.",
         )
     folder.mkdir(parents=True, exist_ok=True)
     for name, lines in contents.items():

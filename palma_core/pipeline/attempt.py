@@ -63,7 +63,8 @@ class Attempt:
 
     def chosen(self) -> Job:
         """The job with all of its user's choices."""
-        self.job = self.job.with_calibrations(self.store)
+        earlier = self.before.layers if self.before and self.before.versions else None
+        self.job = self.job.with_calibrations(self.store, earlier)
         self.layers = layers_for(self.job, self.before, self.fingerprint)
         return self.job.but(overrides=self.layers.choices)
 

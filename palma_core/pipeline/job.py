@@ -15,7 +15,7 @@ from palma_core.results.calibration import StoredCalibration, filled_in
 from palma_core.results.description import Description
 from palma_core.settings import Model, Settings
 from palma_core.store.calibrations import stored_calibrations
-from palma_core.store.record import Record, Status, record_id
+from palma_core.store.record import Layers, Record, Status, record_id
 from palma_core.store.store import Store
 
 # Files that a watcher or a scan has noticed; a user who names them; or one who names a record.
@@ -31,7 +31,6 @@ class Job(Model):
     patient: bool = False  # incomplete files are waited for, instead of failing
     cause: Cause = "command"
     reset: bool = False  # the user's earlier choices are dropped
-    adopting: bool = True  # a probe's adopted calibration applies
     stored: tuple[StoredCalibration, ...] = ()  # the store's, once the job is under way
 
     @classmethod
@@ -68,7 +67,6 @@ class Job(Model):
         """The user's choices, `overrides` last, go on top of `config`, or else on top of what
         the newest version had under them."""
         layers = store.with_layers(record).layers
-        adopting = config is not None or not layers
         if config is None and layers:
             config = Config.of(checked_settings(layers.base, record.id))
         config = config or Config()
@@ -83,7 +81,6 @@ class Job(Model):
             overrides=overrides,
             cause="revision",
             reset=reset,
-            adopting=adopting,
         )
 
     def but(self, **changes: object) -> Self:
@@ -101,10 +98,13 @@ class Job(Model):
                 return describe(path)
         return None
 
-    def with_calibrations(self, store: Store) -> Self:
-        """Those that the overrides name are filled in, so a user's choice keeps its numbers."""
-        found = stored_calibrations(store)
-        stored = tuple(one.but(adopted=one.adopted and self.adopting) for one in found)
+    def with_calibrations(self, store: Store, earlier: Layers | None = None) -> Self:
+        """Those that the overrides name are filled in, so a user's choice keeps its numbers.
+        Data that have a result, made on `earlier`, keep the adoption of their day."""
+        stored = tuple(stored_calibrations(store))
+        if earlier and not self.reset:
+            used = earlier.base.get("calibration", {}).get("stored") or ""
+            stored = tuple(one.but(adopted=one.is_called(used)) for one in stored)
         named = self.overrides.get("calibration", {}).get("stored")
         description = self.description() if named else None
         probe = self.overrides.get("read", {}).get("probe") or (

@@ -2,6 +2,7 @@ import csv
 import re
 import shutil
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.xdist_group("browser")
 
 def upload(page, site, file):
     page.goto(f"{site.url}/submit")
-    page.locator("input[type=file]").set_input_files(file)
+    page.locator("input[type=file]").first.set_input_files(file)
     expect(page.get_by_text(file.name)).to_be_visible()
     page.wait_for_load_state("networkidle")
     page.get_by_role("button", name="Process").click()
@@ -33,7 +34,7 @@ def test_open_drag_and_read_d(site, page, mixture):
     page.goto(f"{site.url}/?search={record['id']}")
     page.get_by_role("link", name="mixture").click()
     drag_across(page, 1.35, 1.0)
-    assert selected_d(page) == pytest.approx(10, rel=0.01)
+    eventually(lambda: selected_d(page) == pytest.approx(10, rel=0.01))
     page.goto(page.url)  # the view is in its URL
     assert selected_d(page) == pytest.approx(10, rel=0.01)
 
@@ -202,6 +203,7 @@ def test_the_overview_sorts_folds_and_finds_a_solvent(site, page, tmp_path):
     scenario = smaller(degradation(3), points=512)
     for number, fids in enumerate(np.split(acquire(scenario.sample, scenario.acquisition), 3)):
         part = replace(scenario.acquisition, gradients=scenario.acquisition.gradients[:32])
+        part = replace(part, start=part.start + timedelta(hours=number))
         folder = write_bruker(tmp_path / "folded" / str(9 + number), fids, part)
         edit(folder / "acqus", "D2O", "Xylene")
     assert len(site.json("run", tmp_path / "folded")) == 3

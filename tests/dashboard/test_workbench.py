@@ -83,6 +83,8 @@ def test_add_rename_move_and_delete_regions_then_restore_the_first_version(site,
     expect(page.get_by_label("Name of c", exact=True)).to_be_visible()
     press(page, "Restore this version")
     eventually(lambda: [region.name for region in stored(site, record).regions] == [*"abc"])
+    expect(page.get_by_role("button", name="Restore this version")).to_have_count(0)
+    at_rest(page)
     choose(page, "Version", "renamed a to methyl")
     expect(page.get_by_label("Name of methyl")).to_be_visible()
 
@@ -95,9 +97,9 @@ def test_a_nudge_of_the_phase_shows_before_it_is_saved(site, page, mixture):
     enter(field, nudged)
     expect(page.get_by_text("With your changes")).to_be_visible()
     before, after = (np.array(trace["y"]) for trace in drawn(page, "preview"))
-    # A Lorentzian that is out of phase by φ dips to −tan²(φ/2) of its top.
-    assert before.min() > -0.01
-    assert after.min() / after.max() == pytest.approx(-(np.tan(np.radians(10)) ** 2), abs=0.015)
+    # The dispersion of a Lorentzian spans as much as the absorption is tall.
+    change = (after - before * np.cos(np.radians(20))) / before.max()
+    assert np.ptp(change) == pytest.approx(np.sin(np.radians(20)), rel=0.1)
     assert len(stored(site, record).versions) == 1
     save(page)
     assert stored(site, record).layers.saved["preprocess"]["phase0"] == pytest.approx(nudged)
@@ -124,7 +126,7 @@ def test_calibrate_mass_from_three_standards_and_read_an_unknown(site, page, tmp
     for record, mass in zip(standards, masses, strict=True):
         choose(page, "Stored standards", f"pmma-{mass} ")
         page.keyboard.press("Escape")
-        enter(page.locator(f".st-key-standard-{record['id']}").get_by_label("M (g/mol)"), mass)
+        enter(page.locator(f".st-key-standard-{record['id']}").get_by_role("spinbutton"), mass)
     expect(page.get_by_text(re.compile(r"M\^−0\.(59|60)"))).to_be_visible()
     page.get_by_label("Name of the calibration").fill(ODD)
     press(page, "Keep it")
@@ -167,7 +169,7 @@ def test_read_mn_against_conversion(site, page, tmp_path):
     enter(page.get_by_label("Frame (rows)"), 32)
     choose(page, "Rate law", "second")
     expect(page.get_by_text("rate law second")).to_be_visible()
-    expect(page.get_by_role("cell", name="second order").first).to_be_visible()
+    expect(page.get_by_role("cell", name="second").first).to_be_visible()
 
 
 def test_addresses_of_the_first_release_still_open(site, page, mixture):

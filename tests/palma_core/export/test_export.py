@@ -1,3 +1,4 @@
+import re
 import csv
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -65,6 +66,31 @@ def test_figures_and_the_report_show_text_as_typed(export):
     assert all(
         attributes["src"].startswith("data:") for _, attributes in tags if "src" in attributes
     )
+
+
+def test_a_figure_takes_limits_unit_labels_and_width(export):
+    def texts(*options):
+        root = ElementTree.parse(export("svg", *options)).getroot()
+        return root, {text.strip() for text in root.itertext()}
+
+    assert NAME not in texts()[1]
+    root, shown = texts("--ppm=1:1.4", "--labels", "--unit=um2/s", "--width=120mm")
+    assert {NAME, "1.10", "D (µm²/s)"} <= shown or {NAME, "1.1", "D (µm²/s)"} <= shown
+    assert float(root.get("width").removesuffix("pt")) == pytest.approx(120 / 25.4 * 72, rel=0.01)
+    assert {"8", "10"} <= texts("--diffusion=7e-10:1.2e-9")[1]
+    coarse, fine = (export("svg", f"--contour={percent}").stat().st_size for percent in (60, 0.1))
+    assert coarse < fine
+
+
+def test_the_report_names_what_was_left_out_and_the_workbook_reads_as_words(export, palma):
+    palma.done("reprocess", export.record["id"], "--exclude-rows=3,17")
+    report = export("html").read_text(encoding="utf-8")
+    assert re.search("Excluded rows</td><td[^>]*>3, 17<", report)
+    assert "<h2>Species</h2>" in report
+    assert report.count("<img") == 2
+    sheet = openpyxl.load_workbook(export("xlsx"))["Regions"]
+    cells = {head.value: cell for head, cell in zip(sheet[1], sheet[2], strict=True)}
+    assert "E" in cells["D (m²/s), lower 95 % limit"].number_format
 
 
 def test_nmrpipe_puts_a_peak_where_it_is(export):

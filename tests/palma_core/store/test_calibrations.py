@@ -61,6 +61,9 @@ def test_an_adopted_gradient_calibration_serves_new_data(palma, tmp_path):
     new = palma.done("run", run("new", 4e-10))
     assert new["regions"][0]["D"] == pytest.approx(4e-10, rel=0.01, abs=0)
     assert palma.done("run", old["source"])["result"] == old["result"]
+    assert palma.done("run", new["source"])["result"] == new["result"]
+    redone = palma.done("reprocess", old["id"], "--reset")
+    assert redone["regions"][0]["D"] == pytest.approx(5e-10, rel=0.01, abs=0)
 
 
 @pytest.mark.parametrize(("step", "count"), [(0, 0), (0.06, 1)])
