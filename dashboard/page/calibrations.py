@@ -13,8 +13,7 @@ _KINDS = {"Molar mass": mass, "Hydrodynamic radius": radius, "Gradient": gradien
 def show() -> None:
     text.heading(
         "Calibrations",
-        "They are kept in the store. A result takes one under its Molar mass; rules and scripts "
-        "name it.",
+        "To apply one, open an experiment's section Molar mass. Rules and commands use its name.",
     )
     with st.container():
         _stored()

@@ -77,6 +77,7 @@ def _above_the_map(shown: Shown) -> tuple[Unit, float | None]:
     )
     if method != stored:
         del st.session_state[key]
+        shown.draft.changes.pop("inversion", None)  # options of the former method
         changed = overlay(shown.made.settings.model_dump(), {"inversion": {"method": method}})
         if work.redo(shown.record, checked_settings(changed, "The method")):
             st.rerun()

@@ -4,7 +4,7 @@ import base64
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
-from pathlib import PurePath
+from pathlib import Path
 
 import xarray as xr
 
@@ -18,6 +18,7 @@ from palma_core.export.summary import dispersity_notes, region_rows, species_row
 from palma_core.inversion.methods import METHODS
 from palma_core.pipeline.selection import stored_fits
 from palma_core.results.attributes import Findings, Provenance
+from palma_core.store.record import short_name
 
 _STYLE = """
 body {font: 15px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem}
@@ -35,7 +36,7 @@ _MASS_LAWS = {
 
 def as_html(result: xr.Dataset, framing: Framing) -> bytes:
     made, findings = Provenance.of(result), Findings.of(result)
-    title = _text(made.description.title or PurePath(made.source).name)
+    title = _text(made.description.title or short_name(Path(made.source)))
     figure = _image(render(result, "png", replace(framing, width=None), 200), "The result")
     methods, citations = _methods(result, made, findings.nu)
     flags = [flag.message for flag in findings.flags] or ["No fault was found."]

@@ -138,7 +138,7 @@ def test_a_damaged_result_spoils_only_its_own_page(site, page, mixture, harm):
     page.goto(f"{site.url}/experiment?id={record['id']}")
     expect(page.get_by_role("alert")).to_contain_text("Make it again")
     page.get_by_role("link", name="Overview").click()
-    expect(page.get_by_text(harm, exact=True)).to_be_visible()
+    expect(page.locator("table.records").get_by_text(harm, exact=True)).to_be_visible()
     page.go_back()
     press(page, "Make it again")
     assert selected_d(page) > 0

@@ -1,6 +1,7 @@
 """A spectroscopist's everyday tasks, each from the first click to the stored number."""
 
 import re
+import shutil
 from pathlib import Path
 from urllib.parse import quote
 
@@ -12,8 +13,16 @@ from scipy.signal import find_peaks
 from benchmarks.browser import at_rest, drag, drag_across, enter, on_map, zoom_to
 from palma_core.simulation import scenarios
 from palma_core.store.store import Store
-from tests.dashboard.conftest import ODD, choose, drawn, press, save, selected_d
-from tests.helpers import arrhenius_runs, eventually, polymer_run, singlet, smaller, write_sample
+from tests.dashboard.conftest import ODD, choose, drawn, press, save, selected_d, serving
+from tests.helpers import (
+    REPOSITORY,
+    arrhenius_runs,
+    eventually,
+    polymer_run,
+    singlet,
+    smaller,
+    write_sample,
+)
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -38,7 +47,7 @@ def test_zoom_shows_separate_lines_and_the_figure_keeps_it(site, page, tmp_path)
     page.reload()
     page.wait_for_selector("[data-ppm='2.200 2.700']")
     choose(page, "Width of the figure", "One column")
-    expect(page).to_have_url(re.compile("width=One"))
+    expect(page.locator("[data-testid=stImage] img")).to_have_css("width", "357px")  # the preview
     at_rest(page)
     with page.expect_download() as download:
         press(page, "SVG")
@@ -126,7 +135,10 @@ def test_calibrate_mass_from_three_standards_and_read_an_unknown(site, page, tmp
     for record, mass in zip(standards, masses, strict=True):
         choose(page, "Stored standards", f"pmma-{mass} ")
         page.keyboard.press("Escape")
-        enter(page.locator(f".st-key-standard-{record['id']}").get_by_role("spinbutton"), mass)
+        field = page.locator(f".st-key-standard-{record['id']}").get_by_role("spinbutton")
+        field.wait_for()
+        at_rest(page)
+        enter(field, mass)
     expect(page.get_by_text(re.compile(r"M\^−0\.(59|60)"))).to_be_visible()
     page.get_by_label("Name of the calibration").fill(ODD)
     press(page, "Keep it")
@@ -138,6 +150,38 @@ def test_calibrate_mass_from_three_standards_and_read_an_unknown(site, page, tmp
     shown = page.locator("table.numbers tr", has_text="Mw").locator("td").nth(1).inner_text()
     assert float(shown.split()[0].replace(",", "")) == pytest.approx(45_000, rel=0.05)
     expect(page.get_by_text("outside calibration")).to_have_count(0)
+
+
+def test_calibrate_the_gradient_and_a_radius(site, page, tmp_path):
+    water = singlet(4.7, 2.2995e-9 * 1.04**2)  # Holz's D at 298.15 K, under 4 % more gradient
+    folder = write_sample(tmp_path / "tap-water", [water], points=1024, lobe=0.6e-3)
+    record = site.done("run", folder)
+    page.goto(f"{site.url}/calibrations?kind=Gradient")
+    choose(page, "The run on water", "tap-water")
+    found = page.get_by_text("gradients ×").inner_text()
+    assert float(re.search(r"× (\d.\d+)", found)[1]) == pytest.approx(1.04, abs=0.004)
+    page.goto(f"{site.url}/calibrations?kind=Hydrodynamic+radius")
+    enter(page.get_by_label("Viscosity (mPa·s)"), 0.89)
+    enter(page.get_by_label("Temperature (K)"), 298.15)
+    page.get_by_label("Name of the calibration").fill("in water")
+    press(page, "Keep it")
+    expect(page.get_by_role("cell", name="in water")).to_be_visible()
+    again = site.done("reprocess", record["id"], "--radius-calibration=in water")
+    assert again["regions"][0]["Rh"] == pytest.approx(0.0987e-9, rel=0.01, abs=0)
+    page.goto(f"{site.url}/instruments")
+    expect(page.get_by_text("From the newest")).to_be_visible()
+
+
+def test_a_store_of_the_first_release_opens(page, tmp_path):
+    shutil.unpack_archive(REPOSITORY / "tests/palma_core/store/format-1.zip", tmp_path)
+    records = [record for record in Store(tmp_path).records() if record.result]
+    assert {record.kind for record in records} == {"experiment", "series"}
+    with serving(tmp_path) as url:
+        for record in records:
+            page.goto(f"{url}/{record.kind.replace('series', 'kinetics')}?id={record.id}")
+            page.wait_for_selector("[data-ppm]")
+            at_rest(page)
+            expect(page.locator("[data-testid=stException], [role=alert]")).to_have_count(0)
 
 
 def test_a_temperature_study_gives_the_activation_energy(site, page, tmp_path):

@@ -1,5 +1,5 @@
-import re
 import csv
+import re
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 

@@ -8,7 +8,6 @@ import xarray as xr
 
 import palma_core as pc
 from palma_core.pipeline.selection import select
-from palma_core.results.attributes import Findings
 from palma_core.store.results import open_result
 from palma_core.store.store import Store
 from palma_core.store.zarr_writer import write_zarr
@@ -136,8 +135,7 @@ def test_a_store_of_format_1_opens_whole(palma, tmp_path):
 def test_a_result_of_the_first_release_answers_new_questions(palma):
     shutil.unpack_archive(FIXTURE, palma.store)
     record = next(record for record in palma.json("list") if record["source"].endswith("mixture"))
-    found = select(open_result(Path(record["result"])), record["regions"][0]["ppm"])
-    (region,) = Findings.of(found).regions
+    region = select(open_result(Path(record["result"])), record["regions"][0]["ppm"]).region
     assert region.D.value == pytest.approx(record["regions"][0]["D"], rel=1e-3, abs=0)
     assert [part.kind for part in region.components] == ["sharp"]
 
