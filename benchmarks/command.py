@@ -1,12 +1,14 @@
 """The command as a whole process, and how its time grows with the size of the work."""
 
+import compileall
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from benchmarks.measure import extract, table, whole_process
+from benchmarks.measure import extract, python_process, table, whole_process
 from benchmarks.probes import write_integrals
 from benchmarks.signals import SHARED
 from palma_core.simulation import scenarios
@@ -70,15 +72,48 @@ def fill(store, count):
         store.save(first.but(id=f"copy-{number}", source=f"{first.source}-{number}"))
 
 
+def against_imports(scratch, sets=13):
+    """Copies of a real set, each changed by one count so that no result is shared."""
+    source = SHARED / "bruker/led_mixture"
+    for number in range(sets):
+        ser = (
+            shutil.copytree(source, scratch / "tree" / str(number), copy_function=shutil.copyfile)
+            / "ser"
+        )
+        samples = np.fromfile(ser, "<i4")
+        samples[2000 + number] ^= 1
+        samples.tofile(ser)
+    imports, one, tree = np.min(
+        [
+            [
+                python_process("-c", "import numpy, xarray, zarr, pydantic")[0],
+                fresh(scratch, "run", source, repeats=1)[0],
+                fresh(scratch, "run", scratch / "tree", repeats=1)[0],
+            ]
+            for _ in range(5)
+        ],
+        axis=0,
+    )
+    seconds = {
+        "Importing numpy, xarray, zarr and pydantic": imports,
+        "`palma run` on `led_mixture`": one,
+        "Each further set in the same call": (tree - one) / (sets - 1),
+    }
+    rows = [[name, f"{time:.2f}", f"{time / imports:.2f}"] for name, time in seconds.items()]
+    table(["Whole process", "Seconds", "Times the imports"], rows)
+
+
 def run(scratch):
+    for package in ("palma_core", "flows"):  # as pip does when it installs them
+        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=1)
+    if SHARED.is_dir():
+        against_imports(scratch)
     rows = []
 
     def report(name, measured):
         rows.append([name, f"{measured[0]:.2f}", f"{measured[1]:.0f}"])
 
     report("`palma --help`", min(whole_process("--help") for _ in range(3)))
-    if SHARED.is_dir():
-        report("`palma run` on `led_mixture`", fresh(scratch, "run", SHARED / "bruker/led_mixture"))
     for lines, points in ((14, 16_384), (75, 32_768)):
         measured = fresh(scratch, "run", extract(scratch / "extract", lines, points))
         report(f"`palma run`, 50 rows, {columns_inverted(scratch):,} columns", measured)

@@ -35,10 +35,15 @@ subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024)"""
 
 
-def whole_process(*arguments):
-    """Seconds and peak megabytes of one `palma` command."""
-    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "flows", *map(str, arguments)]
+def python_process(*arguments):
+    """Seconds and peak megabytes."""
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
     return tuple(map(float, subprocess.check_output(command).split()))
+
+
+def whole_process(*arguments):
+    """The same of one `palma` command."""
+    return python_process("-m", "flows", *arguments)
 
 
 def quietly(work):

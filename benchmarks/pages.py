@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from benchmarks.browser import at_rest, chromium, drag_across, enter, zoom_to
+from benchmarks.browser import at_rest, chromium, drag_across, enter, on_map
 from benchmarks.command import fill
 from benchmarks.measure import extract, table, whole_process
 from flows.service.servers import dashboard_server
@@ -24,19 +24,14 @@ def answer_time(page, sign, actions):
         began = time.perf_counter()
         page.wait_for_function(f"before => {sign} !== before", arg=before, polling=10)
         delays.append(time.perf_counter() - began)
-        page.wait_for_timeout(700)
+        page.wait_for_timeout(1000)
     return f"{np.median(delays):.2f} s"
 
 
 def zoom_time(page):
-    """From the first key to the drawn map, so the typing is counted too."""
-    delays = []
-    for limits in ((2.2, 2.7), (0.5, 9), (4, 6), (7, 7.3), (1, 8)):
-        began = time.perf_counter()
-        zoom_to(page, *limits)
-        delays.append(time.perf_counter() - began)
-        page.wait_for_timeout(1200)
-    return f"{np.median(delays):.2f} s"
+    page.mouse.move(*on_map(page, 2.5))
+    turns = [lambda turn=turn: page.mouse.wheel(0, turn) for turn in (-400, -400, -400, 400, 400)]
+    return answer_time(page, "document.querySelector('[data-ppm]').dataset.ppm", turns)
 
 
 def run(scratch):

@@ -1,7 +1,6 @@
 """Puts the commands together."""
 
 import functools
-import os
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -11,6 +10,7 @@ import palma_core
 from flows.cli import export, instrument, process, results, serve, simulate
 from flows.cli.console import spell_out_symbols
 from flows.cli.output import complain
+from flows.tuning import tune_process
 from palma_core.errors import InputError
 
 app = typer.Typer(
@@ -26,8 +26,7 @@ def main(
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
     """Diffusion NMR (DOSY), from the spectrometer's folder to maps, dispersity and rates."""
-    # Read when numpy loads. Our threads are over chunks, so BLAS need not start any of its own.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_process()
     spell_out_symbols()
     if version:
         typer.echo(f"palma-dosy {palma_core.__version__}")

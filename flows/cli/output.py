@@ -102,13 +102,14 @@ def print_record(record: "Record", as_json: bool) -> None:
 @contextmanager
 def progress_bar(name: str) -> Iterator[Callable[[str, int, int], None]]:
     """Shown on a terminal only."""
+    if not sys.stderr.isatty():
+        yield lambda *_: None
+        return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-    ) as bar:
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(printable(name), total=None)
 
         def report(step: str, done: int, total: int) -> None:

@@ -18,11 +18,10 @@ from flows.cli.options import (
     settings_options,
     wrong_usage,
 )
-from flows.cli.output import print_record, progress_bar
+from flows.cli.output import print_record
 from palma_core.errors import InputError
 
 if TYPE_CHECKING:
-    from flows.orchestration.dispatch import Dispatcher
     from palma_core.config import Config
     from palma_core.layers import Layer
     from palma_core.pipeline.job import Job
@@ -112,28 +111,16 @@ def reprocess(
 
 def process_groups(groups: Groups, store: "Store", as_json: bool, prefect: bool | None) -> None:
     """It is a failure if a group gave no result at all."""
+    from flows.cli.batch import records_of
     from flows.service.connection import dispatcher
 
     records: dict[str, Record] = {}
-    uses_dask = any(job.config.service.dask_address for group in groups for job in group)
+    jobs = list({job.id: job for group in groups for job in group}.values())
+    uses_dask = any(job.config.service.dask_address for job in jobs)
     with dispatcher(store, True if uses_dask and prefect is None else prefect) as dispatch:
-        for job in (job for group in groups for job in group):
-            if job.id not in records:
-                records[job.id] = _attempt(dispatch, job)
-                print_record(records[job.id], as_json)
+        for job, record in zip(jobs, records_of(jobs, dispatch), strict=True):
+            records[job.id] = record
+            print_record(record, as_json)
     statuses = [{records[job.id].status for job in group} for group in groups]
     if any("failed" in found or "done" not in found for found in statuses):
         raise typer.Exit(1)
-
-
-def _attempt(dispatch: "Dispatcher", job: "Job") -> "Record":
-    try:
-        with progress_bar(job.source.name) as progress:
-            return dispatch(job, progress)
-    except (OSError, MemoryError) as error:
-        return job.record(
-            "failed",
-            "",
-            f"{job.source}: could not be processed just now ({error}). Mend that, and run it "
-            "again.",
-        )

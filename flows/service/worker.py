@@ -4,11 +4,13 @@ import multiprocessing
 import os
 import signal
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
 from flows.orchestration.dispatch import Dispatcher, flush_prefect
 from flows.service.plan import is_dealt_with
+from flows.tuning import tune_process
 from palma_core.errors import StoppedError
 from palma_core.pipeline.job import Job
 from palma_core.pipeline.process import give_up
@@ -35,12 +37,14 @@ class Order:
 def serve(connection: Connection) -> None:
     """Answers each order with a record, or with the text of a passing fault."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the watcher to act on
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    while order := connection.recv():
-        try:
-            connection.send(_carry_out(order))
-        except Exception as error:  # bad data has ended in a record
-            connection.send(str(error) or type(error).__name__)
+    end_with_parent()
+    tune_process()
+    with suppress(EOFError, ConnectionError):  # the watcher was killed
+        while order := connection.recv():
+            try:
+                connection.send(_carry_out(order))
+            except Exception as error:  # bad data has ended in a record
+                connection.send(str(error) or type(error).__name__)
     flush_prefect()
 
 
@@ -55,8 +59,12 @@ def _carry_out(order: Order) -> Record:
     return record if record.news else record.but(regions=[])
 
 
-def _end_with_parent() -> None:
+def end_with_parent() -> None:
     parent = multiprocessing.parent_process()
     assert parent
-    parent.join()
-    os._exit(1)
+
+    def wait() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()

@@ -1,10 +1,9 @@
 """`characterize`: the mean and width of log D, and the dispersity, with honest intervals."""
 
 from collections.abc import Iterable, Sequence
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import fdtrc
 
@@ -21,8 +20,12 @@ from palma_core.fitting.statistics import (
     reported,
     statistics,
 )
+from palma_core.results.arrays import Arrays
 from palma_core.results.estimate import Estimate
 from palma_core.settings import DEFAULT_NU, Shape
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _PREFERENCE = 3.0  # χ² by which another shape must beat the log-normal
 _REJECTED = 0.01  # chance that a true shape fits as badly, against the best possible fit
@@ -38,7 +41,7 @@ def characterize(
     noise: ArrayLike | None = None,
     shape: Shape = "auto",
     nonuniformity: Sequence[float] = (),
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Sum up the distribution of D behind each decay.
 
     Args:
@@ -65,7 +68,9 @@ def characterize(
     variables: dict[str, tuple[str, Floats]] = {}
     for name, quantity in reported(estimate, problem.scale).items():
         variables |= quantity.where(known).variables(name, "column")
-    result = xr.Dataset({**variables, "shape": ("column", chosen), "nu": nu}, attrs={"nu": nu})
+    result = Arrays.of(
+        {**variables, "shape": ("column", chosen), "nu": ((), nu)}, nu=nu
+    ).as_dataset()
     return result.isel(column=0) if np.ndim(y) == 1 else result
 
 

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-import xarray as xr
 
 from palma_core.arrays import Floats, Integers, Mask
 from palma_core.errors import InputError
@@ -18,6 +17,7 @@ from palma_core.inversion.invert import invert_posed
 from palma_core.inversion.methods import checked_options
 from palma_core.preprocessing.spectra import Spectra, within
 from palma_core.preprocessing.windows import integral
+from palma_core.results.arrays import Arrays
 from palma_core.results.instrument import Instrument
 from palma_core.settings import InversionSettings, Range
 
@@ -56,7 +56,7 @@ class Decays:
         kept = None if self.stray is None else 1.0 * ~self.stray
         return replace(self, attenuation=replace(self.attenuation, parts=()), weights=kept)
 
-    def inverted(self, settings: InversionSettings) -> xr.Dataset:
+    def inverted(self, settings: InversionSettings) -> Arrays:
         options = checked_options(settings.method, settings.options)
         return invert_posed(*self._pose(), settings.method, options)
 
@@ -83,6 +83,14 @@ class Decays:
             order,
             usable,
         )
+
+
+@dataclass(frozen=True)
+class Lines:
+    """The integrals of a whole spectrum's automatic regions, whatever the user reports on."""
+
+    decays: Decays
+    limits: list[Range]
 
 
 def grid_for(b: Floats, settings: InversionSettings) -> Floats:

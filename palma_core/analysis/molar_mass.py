@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
-import xarray as xr
 
 from palma_core.analysis.solvents import PLAUSIBLE_KELVIN
 from palma_core.arrays import Floats
 from palma_core.errors import InputError
 from palma_core.fitting.statistics import Estimates, reported
+from palma_core.results.arrays import Arrays
 from palma_core.results.estimate import Estimate
 from palma_core.results.instrument import Probe
 from palma_core.results.regions import Region
@@ -174,12 +174,12 @@ class Sizing:
             radius_times_d=self.radius_times_d and self.radius_times_d / factor,
         )
 
-    def relabel(self, table: xr.Dataset) -> xr.Dataset:
+    def relabel(self, table: Arrays) -> Arrays:
         """A distribution over D is the mass distribution, once its axis is relabelled."""
         if self.law is None:
             return table
-        masses = self.law.mass(table["diffusion"].values)
-        return table.assign_coords(molar_mass=("diffusion", masses, {"units": "g/mol"}))
+        masses = self.law.mass(table["diffusion"])
+        return table | Arrays.of({}, {"molar_mass": ("diffusion", masses, {"units": "g/mol"})})
 
 
 def _allowing_for(probe: Probe, found: Estimates, nu: float) -> Estimates:

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from palma_core.analysis.components import Part, compose
 from palma_core.analysis.decays import Decays
@@ -15,6 +15,7 @@ from palma_core.fitting.exponentials import gaussian_lines
 from palma_core.fitting.statistics import LN10
 from palma_core.inversion.auto import Drawn, Sketch
 from palma_core.inversion.methods import CHOSEN_PER_DECAY, METHODS, for_distributions
+from palma_core.results.arrays import Arrays
 from palma_core.results.estimate import Estimate
 from palma_core.results.instrument import Instrument
 from palma_core.results.regions import Component, Region
@@ -29,7 +30,7 @@ def fit_regions(
     settings: Settings,
     sizing: Sizing,
     instrument: Instrument,
-) -> tuple[list[Region], xr.Dataset]:
+) -> tuple[list[Region], Arrays]:
     """What is reported for each region, and the arrays along `region` that a result holds."""
     names, problem, analysis = list(limits), decays.posed(), settings.analysis
     diffusion, detected = mono_exponential(decays, instrument.line_scatter)
@@ -66,9 +67,7 @@ def fit_regions(
         for n, parts in enumerate(made_of.parts)
     ]
     offset = made_of.offset * problem.scale * has_width
-    inverted = _distributions(decays, components, offset, settings.inversion).rename(
-        column="region"
-    )
+    inverted = _distributions(decays, components, offset, settings.inversion)
     regions = [
         Region(
             name=name,
@@ -89,7 +88,7 @@ def fit_regions(
 
 def _distributions(
     decays: Decays, components: list[list[Component]], offset: Floats, settings: InversionSettings
-) -> xr.Dataset:
+) -> Arrays:
     """Under `auto`, a region is drawn as the components that it is reported to have."""
     if not METHODS[settings.method].finished_by:
         return decays.inverted(settings)
@@ -108,29 +107,35 @@ def _distributions(
             broad[n] = sum(part.intensity.value for part in parts if part.kind == "broad")
     sketch = Sketch(lines, fit, drawn, broad)
     rest = decays.left_by(sketch).inverted(for_distributions(settings))
-    whole = sketch.finished(rest["distribution"].values.T)
-    return rest.assign(
-        distribution=(("diffusion", "column"), whole.T),
-        fit=(("row", "column"), (fit + (whole - lines) @ decays.attenuation(decays.grid)).T),
-        converged=rest["converged"] | ((drawn != Drawn.DISTRIBUTION) & (broad == 0)),
-    )
-
-
-def _arrays(regions: list[Region], decays: Decays, inverted: xr.Dataset) -> xr.Dataset:
-    curves = [name for name in inverted if str(name).startswith("distribution")]
-    table = xr.Dataset(
+    whole = sketch.finished(rest["distribution"].T)
+    fit += (whole - lines) @ decays.attenuation(decays.grid)
+    only_lines = (drawn != Drawn.DISTRIBUTION) & (broad == 0)
+    return rest | Arrays.of(
         {
-            **{f"region_{name}": inverted[name] for name in (*curves, "fit", "converged")},
-            **{name: inverted[name] for name in CHOSEN_PER_DECAY if name in inverted},
-            "region_decay": (("row", "region"), decays.values),
-            "shape": ("region", np.array([region.shape for region in regions], dtype=object)),
-            "ppm_low": ("region", [region.ppm[0] for region in regions]),
-            "ppm_high": ("region", [region.ppm[1] for region in regions]),
-            "negative": ("region", [region.negative for region in regions]),
-        },
-        coords={"region": np.array([region.name for region in regions], dtype=object)},
+            "distribution": (("diffusion", "column"), whole.T),
+            "fit": (("row", "column"), fit.T),
+            "converged": ("column", rest["converged"] | only_lines),
+        }
     )
+
+
+def _arrays(regions: list[Region], decays: Decays, inverted: Arrays) -> Arrays:
+    table: dict[str, tuple[Any, Any]] = {
+        "region_fit": (("row", "region"), inverted["fit"]),
+        "region_converged": ("region", inverted["converged"]),
+        "region_decay": (("row", "region"), decays.values),
+        "shape": ("region", np.array([region.shape for region in regions], dtype=object)),
+        "ppm_low": ("region", [region.ppm[0] for region in regions]),
+        "ppm_high": ("region", [region.ppm[1] for region in regions]),
+        "negative": ("region", [region.negative for region in regions]),
+    }
+    for name in inverted.data:
+        if name.startswith("distribution"):
+            table[f"region_{name}"] = ("diffusion", "region"), inverted[name]
+        elif name in CHOSEN_PER_DECAY:
+            table[name] = "region", inverted[name]
     estimates = [region.estimates() for region in regions]
     for name in estimates[0]:
-        table.update(Estimate.joined([one[name] for one in estimates]).variables(name, "region"))
-    return table
+        table |= Estimate.joined([one[name] for one in estimates]).variables(name, "region")
+    names = np.array([region.name for region in regions], dtype=object)
+    return Arrays.of(table, inverted.coords | {"region": ("region", names)})

@@ -1,16 +1,16 @@
 """The species of an experiment, as its result holds them."""
 
 import numpy as np
-import xarray as xr
 
 from palma_core.analysis.decays import Decays
 from palma_core.fitting.species import find_species
 from palma_core.preprocessing.spectra import Spectra
+from palma_core.results.arrays import Arrays
 from palma_core.results.estimate import Estimate
 
 
 @np.errstate(all="ignore")
-def separate_species(columns: Decays, spectra: Spectra) -> xr.Dataset:
+def separate_species(columns: Decays, spectra: Spectra) -> Arrays:
     """Each one's D with its 95 % limits, and its own spectrum at b = 0."""
     problem = columns.posed()
     found = find_species(problem, spectra.ppm[spectra.columns])
@@ -21,7 +21,7 @@ def separate_species(columns: Decays, spectra: Spectra) -> xr.Dataset:
     diffusion = Estimate.around(0 * found.reach, found.reach).map(
         lambda x: found.diffusion * np.exp(x)
     )
-    return xr.Dataset(
+    return Arrays.of(
         {
             **diffusion.variables("species_D", "species"),
             "species_share": ("species", np.abs(own).sum(axis=1) / np.abs(own).sum()),

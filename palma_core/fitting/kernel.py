@@ -38,8 +38,9 @@ class Attenuation:
 
     def _surviving(self, product: Floats) -> Floats:
         if self.parts:
-            capped = np.minimum(product, _DEEPEST)
-            return np.asarray(sum(share * np.exp(-factor * capped) for factor, share in self.parts))
+            factors, shares = np.array(self.parts).T
+            each = np.multiply.outer(-factors, np.minimum(product, _DEEPEST).ravel())
+            return (shares @ np.exp(each, out=each)).reshape(product.shape)
         exponent = _series(product, self.nonuniformity) if self.nonuniformity else product
         return np.exp(-np.minimum(exponent, _DEEPEST))
 

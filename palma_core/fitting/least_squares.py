@@ -56,7 +56,8 @@ def minimise(
         diagonal = np.einsum("nii->ni", normal)
         scale = diagonal + 1e-9 * diagonal.max(1)[:, None]
         add_to_diagonal(normal, descent.damping[pending, None] * scale)
-        step = -np.nan_to_num(solve_each(normal, gradient))
+        step = -solve_each(normal, gradient)
+        step[~np.isfinite(step)] = 0
         trial = (here + step).clip(low, high)
         error = residuals(trial, pending)
 

@@ -27,6 +27,7 @@ class Problem:
     weights: Floats  # (1 or decays, rows): they even out the noise; 0 leaves a row out
     scale: Floats  # (decays,) what each decay was divided by
     stated_noise: Floats | None  # (decays,) of the weighted rows
+    gap: float = 1e-3  # the fraction by which a non-negative fit may miss the least residual
 
     def __len__(self) -> int:
         return len(self.decays)
@@ -100,7 +101,9 @@ class Problem:
     def _nonnegative(self, batches: list[Projection], size: int) -> tuple[Floats, Floats]:
         amplitudes, squared_residual = np.empty((len(self), size)), np.empty(len(self))
         for batch in batches:
-            amplitudes[batch.members], squared_residual[batch.members] = fit_nonnegative(batch)
+            amplitudes[batch.members], squared_residual[batch.members] = fit_nonnegative(
+                batch, self.gap
+            )
         return amplitudes, squared_residual
 
     @cached_property

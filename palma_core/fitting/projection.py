@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from palma_core.arrays import Floats, Integers, Mask
+from palma_core.fitting.linear import packing
 
 _NEGLIGIBLE_SIGNAL = 0.03  # of the noise: a direction that no distribution can fill more is dropped
 _NUMERICAL_RANK = 1e-10
@@ -25,7 +26,7 @@ class Projection:
     targets: Floats  # (decays, rank)
     unreachable: Floats  # (decays,)
     mixing: Floats | None  # (decays, rank, rank)
-    _products: list[tuple[Floats, Integers]] = field(default_factory=list, repr=False)
+    _products: list[Floats] = field(default_factory=list, repr=False)
 
     def __len__(self) -> int:
         return len(self.members)
@@ -42,7 +43,7 @@ class Projection:
 
     def forward(self, distributions: Floats) -> Floats:
         """(decays, grid) to (decays, rank)."""
-        image = distributions @ self.matrix.T
+        image = (self.matrix @ distributions.T).T
         return image if self.mixing is None else np.einsum("nij,nj->ni", self.mixing, image)
 
     def forward_stack(self, distributions: Floats) -> Floats:
@@ -57,24 +58,33 @@ class Projection:
             vectors = np.einsum("nij,ni->nj", self.mixing, vectors)
         return vectors @ self.matrix
 
+    def on_points(self, chosen: slice) -> Self:
+        """The same for a part of the grid."""
+        return replace(self, matrix=np.ascontiguousarray(self.matrix[:, chosen]), _products=[])
+
     def gram(self, weights: Floats) -> Floats:
         """A·diag(weights[j])·Aᵀ for every decay j, from one matrix product."""
-        if not self._products:
-            rows, columns = np.triu_indices(len(self.matrix))
-            position = np.zeros((len(self.matrix),) * 2, dtype=int)
-            position[rows, columns] = position[columns, rows] = np.arange(len(rows))
-            self._products.append(((self.matrix[rows] * self.matrix[columns]).T, position))
-        products, position = self._products[0]
-        gram = (weights @ products).take(position, axis=1)
+        gram = (weights @ self._pairs().T).take(packing(len(self.matrix))[2], axis=1)
         return gram if self.mixing is None else self.mixing @ gram @ self.mixing.swapaxes(1, 2)
 
-    def columns(self, slots: Integers) -> Floats:
-        """The kernel at grid points (slots, decays), as (slots, rank, decays). Past the end: 0."""
-        chosen = self.matrix.take(slots, axis=1, mode="clip")
-        chosen *= slots < self.matrix.shape[1]
+    def packed_gram(self, weights: Floats) -> Floats:
+        """The same as (entries of the upper triangle, decays)."""
         if self.mixing is None:
-            return chosen.swapaxes(0, 1)
-        return (self.mixing @ chosen.transpose(2, 0, 1)).transpose(2, 1, 0)
+            return self._pairs() @ weights.T
+        rows, columns, _ = packing(len(self.matrix))
+        return np.ascontiguousarray(self.gram(weights)[:, rows, columns].T)
+
+    def _pairs(self) -> Floats:
+        """The product of each pair of the matrix's rows. All that `take` gives share it."""
+        if not self._products:
+            rows, columns, _ = packing(len(self.matrix))
+            self._products.append(self.matrix[rows] * self.matrix[columns])
+        return self._products[0]
+
+    def column(self, points: Integers) -> Floats:
+        """The kernel at one grid point for each decay, (rank, decays)."""
+        chosen = self.matrix.take(points, axis=1)
+        return chosen if self.mixing is None else np.einsum("nij,jn->in", self.mixing, chosen)
 
 
 def project(kernel: Floats, decays: Floats, weights: Floats) -> list[Projection]:

@@ -1,10 +1,9 @@
 """`invert`: the one entrance to every method."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from palma_core.arrays import Floats, Integers, Mask
@@ -12,6 +11,10 @@ from palma_core.fitting.posing import pose
 from palma_core.fitting.problem import Problem
 from palma_core.inversion.methods import METHODS, checked_options
 from palma_core.inversion.options import Options
+from palma_core.results.arrays import Arrays
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def invert(
@@ -23,7 +26,7 @@ def invert(
     *,
     nonuniformity: Sequence[float] = (),
     **options: Any,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Recover the distribution of D behind each decay.
 
     Args:
@@ -42,13 +45,13 @@ def invert(
         `converged` False and leaves the others as they are.
     """
     chosen = checked_options(method, options)
-    result = invert_posed(*pose(b, y, diffusion, noise, nonuniformity), method, chosen)
+    result = invert_posed(*pose(b, y, diffusion, noise, nonuniformity), method, chosen).as_dataset()
     return result.isel(column=0) if np.ndim(y) == 1 else result
 
 
 def invert_posed(
     problem: Problem, order: Integers, usable: Mask, method: str, chosen: Options
-) -> xr.Dataset:
+) -> Arrays:
     """As `invert`, from what `pose` returns."""
     # A failing column shows as `converged` False; warnings would only repeat that, namelessly.
     with np.errstate(all="ignore"):
@@ -75,7 +78,7 @@ def invert_posed(
         **{name: in_units(values) for name, values in solution.intensities.items()},
         **{name: values.T for name, values in solution.parameters.items()},
     }
-    return xr.Dataset(
+    return Arrays.of(
         {
             "distribution": (("diffusion", "column"), in_units(distribution)),
             "fit": (("row", "column"), in_units(fit)[given_order]),
@@ -88,5 +91,5 @@ def invert_posed(
             "diffusion": ("diffusion", problem.diffusion, {"units": "m2/s"}),
             "b": ("row", problem.attenuation.b[given_order], {"units": "s/m2"}),
         },
-        attrs={"method": method},
+        method=method,
     )

@@ -3,6 +3,7 @@
 Cherni, Chouzenoux and Delsuc, Analyst 142, 772 (2017).
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Literal
 
@@ -18,6 +19,8 @@ from palma_core.inversion.solution import Solution
 
 _HARDLY_WIDER = 1.15  # checked on the paper's signals
 _AUTO_LADDER = (0.003, 0.01, 0.02, 0.05)
+# The automatic radius adds 8 to the least χ², so the fit behind it need not be exact.
+_NEGLIGIBLE_CHI2, _ROUGHEST_FIT = 0.5, 0.01
 
 
 class PalmaOptions(Options):
@@ -36,6 +39,9 @@ class PalmaOptions(Options):
 def solve(problem: Problem, options: PalmaOptions) -> Solution:
     """A smaller `lam` gives sharper lines. An `eta` that no distribution can meet is marked as
     not converged, and the automatic radius stands in for it."""
+    if options.eta is None:
+        rough = min(_ROUGHEST_FIT, _NEGLIGIBLE_CHI2 / problem.decays.shape[1])
+        problem = replace(problem, gap=max(rough, problem.gap))
     _, best_residual = problem.best_fit
     eta = automatic_radius(problem)
     feasible = np.ones(len(problem), dtype=bool)
@@ -63,7 +69,11 @@ def solve(problem: Problem, options: PalmaOptions) -> Solution:
     else:
         distribution, converged = with_weight(options.lam)
     return Solution(
-        distribution, converged & feasible, intensities={"eta": eta}, parameters=parameters
+        distribution,
+        converged & feasible,
+        problem.noise,
+        intensities={"eta": eta},
+        parameters=parameters,
     )
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from palma_core.analysis.decays import Decays
+from palma_core.analysis.decays import Decays, Lines
 from palma_core.analysis.molar_mass import Sizing
 from palma_core.arrays import Floats
 from palma_core.errors import UnfinishedError
@@ -14,7 +14,7 @@ from palma_core.kinetics.composition import compose
 from palma_core.kinetics.frames import Frames, residuals_of
 from palma_core.kinetics.joint import Rows
 from palma_core.kinetics.rates import blank_rate
-from palma_core.kinetics.species import Lines, Species, find_species, fit_as_one_line
+from palma_core.kinetics.species import Species, find_species, fit_as_one_line
 from palma_core.kinetics.traces import Followed, Plan, follow_region
 from palma_core.kinetics.viscosity import Suspicion, Viscosity
 from palma_core.results.estimate import Estimate

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from palma_core.analysis.decays import Decays
+from palma_core.analysis.decays import Decays, Lines
 from palma_core.arrays import Floats
 from palma_core.fitting.exponentials import fit_exponentials
 from palma_core.fitting.shapes import ShapeModel
@@ -15,14 +15,6 @@ from palma_core.settings import Range
 _MOST_LINES, _MOST_SPECIES = 16, 6
 _SHARP, _TELLING = 0.015, 0.08  # a variance of ln D, and its largest standard error
 _SAME_D, _SAME_COURSE = 0.05, 0.03  # in ln D, and of the largest amount
-
-
-@dataclass(frozen=True)
-class Lines:
-    """The integrals of a whole spectrum's automatic regions, whatever the user reports on."""
-
-    decays: Decays
-    limits: list[Range]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
-import xarray as xr
 
 from palma_core.analysis.decays import Decays
 from palma_core.analysis.molar_mass import Sizing
@@ -73,12 +72,6 @@ class Followed:
         return any(
             not part.sharp and part.present.mean() > _MOSTLY_SEEN for part in self.components
         )
-
-    def arrays(self, time: Floats) -> xr.Dataset:
-        arrays = xr.Dataset(coords={"time": ("time", time, {"units": "s"})})
-        for name, trace in self.whole.traces.items():
-            arrays.update(trace.variables(name, "time"))
-        return arrays
 
 
 @np.errstate(all="ignore")

@@ -1,7 +1,6 @@
 """The result of one experiment: its regions, its species and its map."""
 
 import numpy as np
-import xarray as xr
 
 from palma_core.analysis.quality import assess, instrument_flags, probe_flags, warn_of_artefacts
 from palma_core.analysis.regions import fit_regions
@@ -11,11 +10,12 @@ from palma_core.pipeline.maps import invert_map
 from palma_core.pipeline.preprocessed import Preprocessed, with_attributes
 from palma_core.pipeline.reading import Input
 from palma_core.pipeline.runner import Runner
+from palma_core.results.arrays import Arrays
 from palma_core.results.attributes import Findings
 from palma_core.results.flags import Flag, gravest_first
 
 
-def experiment_result(given: Input, data: Preprocessed, runner: Runner) -> xr.Dataset:
+def experiment_result(given: Input, data: Preprocessed, runner: Runner) -> Arrays:
     if not data.spectra.columns.any() and not data.settings.regions:
         raise InputError(
             data.source,
@@ -23,21 +23,21 @@ def experiment_result(given: Input, data: Preprocessed, runner: Runner) -> xr.Da
             "Acquire more scans, or lower `threshold` in [preprocess].",
         )
     summary = runner.run(summarise, given, data)
-    return summary.assign(invert_map(data, runner))
+    return summary | invert_map(data, runner)
 
 
-def summarise(given: Input, data: Preprocessed) -> xr.Dataset:
+def summarise(given: Input, data: Preprocessed) -> Arrays:
     """Everything but the map."""
     general = instrument_flags(given.experiment)
     findings, arrays = examine_regions(data, [*data.spectra.flags, *general])
     if data.settings.analysis.species and data.spectra.columns.any():
-        arrays = arrays.merge(separate_species(data.columns(), data.spectra))
+        arrays |= separate_species(data.columns(), data.spectra)
     return with_attributes(arrays, given, data, findings.but(flags=[*general, *findings.flags]))
 
 
 def examine_regions(
     data: Preprocessed, general: list[Flag], only: str | None = None
-) -> tuple[Findings, xr.Dataset]:
+) -> tuple[Findings, Arrays]:
     """The regions with the flags that they earn, and their arrays. `general` are the others."""
     limits = data.regions()
     decays, sign = data.integrals(limits)

@@ -21,13 +21,15 @@ def retrace(result: xr.Dataset, name: str, limits: Range, kinetics: Layer) -> xr
     alone = {"monomer": None, "target_conversion": None, "target_mn": None}
     data = reloaded(result, {name: limits}, {"kinetics": kinetics | alone})
     traced = trace_regions(data, DirectRunner())
-    return traced.arrays.assign_attrs(traced.findings.as_json())
+    return traced.arrays.as_dataset().assign_attrs(traced.findings.as_json())
 
 
 def frame_map(result: xr.Dataset, start: int, stop: int) -> xr.Dataset:
     """The DOSY map of the rows `start` to `stop` of a series."""
     frame = Preprocessed.from_result(result.isel(row=slice(start, stop))).frame(0, stop - start)
-    return frame.dataset().assign(invert_map(frame, DirectRunner())).assign_attrs(result.attrs)
+    return (
+        (frame.arrays() | invert_map(frame, DirectRunner())).as_dataset().assign_attrs(result.attrs)
+    )
 
 
 def reloaded(result: xr.Dataset, regions: dict[str, Range], layer: Layer) -> Preprocessed:

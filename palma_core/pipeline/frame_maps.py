@@ -1,7 +1,8 @@
 """The distribution of each frame of a series. Those of a shorter, earlier result are not redone."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-import xarray as xr
 
 from palma_core.analysis.decays import Decays
 from palma_core.arrays import Floats
@@ -12,13 +13,16 @@ from palma_core.pipeline.preprocessed import Preprocessed
 from palma_core.pipeline.runner import Runner
 from palma_core.results.attributes import Provenance
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 
 def invert_frames(
     data: Preprocessed,
     decays: dict[str, Decays],
     frames: Frames,
     runner: Runner,
-    earlier: xr.Dataset | None,
+    earlier: "xr.Dataset | None",
 ) -> list[Floats]:
     settings = for_distributions(data.settings.inversion)  # frames share no species
     kept = _unchanged_frames(data, decays, frames, earlier) if earlier is not None else 0
@@ -32,14 +36,12 @@ def invert_frames(
             if earlier is not None and kept
             else []
         )
-        distributions.append(
-            np.concatenate(old + [next(solved)["distribution"].values.T for _ in blocks])
-        )
+        distributions.append(np.concatenate(old + [next(solved)["distribution"].T for _ in blocks]))
     return distributions
 
 
 def _unchanged_frames(
-    data: Preprocessed, decays: dict[str, Decays], frames: Frames, earlier: xr.Dataset
+    data: Preprocessed, decays: dict[str, Decays], frames: Frames, earlier: "xr.Dataset"
 ) -> int:
     """How many of the first frames hold the very same numbers as in `earlier`."""
     rows, count = earlier.sizes["row"], min(earlier.sizes["time"], len(frames))

@@ -3,17 +3,23 @@
 from collections.abc import Sequence
 
 import numpy as np
-import xarray as xr
 
 from palma_core.analysis.decays import Decays
 from palma_core.inversion.auto import Drawn, Sketch
 from palma_core.inversion.methods import CHOSEN_PER_DECAY, METHODS, for_distributions
 from palma_core.pipeline.preprocessed import Preprocessed
 from palma_core.pipeline.runner import Runner
+from palma_core.results.arrays import Arrays
 from palma_core.settings import InversionSettings
 
+# As the CF conventions name the values of a category.
+_MEANINGS = {
+    "flag_values": list(map(int, Drawn)),
+    "flag_meanings": " ".join(kind.name.lower() for kind in Drawn),
+}
 
-def invert_map(data: Preprocessed, runner: Runner) -> dict[str, xr.Variable]:
+
+def invert_map(data: Preprocessed, runner: Runner) -> Arrays:
     """`distribution` on the whole ppm axis, zero without signal, and how each column fared."""
     settings, chosen, columns = data.settings.inversion, data.spectra.columns, data.columns()
     blanks: dict[str, np.generic] = {"converged": np.False_, "chi2": np.float32("nan")}
@@ -23,26 +29,28 @@ def invert_map(data: Preprocessed, runner: Runner) -> dict[str, xr.Variable]:
     else:
         solved = _invert_all(columns, settings, runner)
     blanks |= {name: np.float32("nan") for name in CHOSEN_PER_DECAY if name in solved}
-    variables = {
-        name: xr.Variable("ppm", np.full(len(chosen), blank)) for name, blank in blanks.items()
-    }
-    empty = np.zeros((len(data.grid), len(chosen)), np.float32)
-    variables["distribution"] = xr.Variable(("diffusion", "ppm"), empty)
+    whole = {name: np.full(len(chosen), blank) for name, blank in blanks.items()}
+    whole["distribution"] = np.zeros((len(data.grid), len(chosen)), np.float32)
     for name, values in solved.items():
-        variables[name].values[..., chosen] = values
-    if "drawn" in variables:  # as the CF conventions name the values of a category
-        meanings = " ".join(kind.name.lower() for kind in Drawn)
-        variables["drawn"].attrs = {"flag_values": list(map(int, Drawn)), "flag_meanings": meanings}
-    per_column = (*CHOSEN_PER_DECAY, "drawn")
-    return {f"column_{name}" if name in per_column else name: v for name, v in variables.items()}
+        whole[name][..., chosen] = values
+    return Arrays.of(
+        {
+            f"column_{name}" if name in (*CHOSEN_PER_DECAY, "drawn") else name: (
+                ("diffusion", "ppm")[-values.ndim :],
+                values,
+                _MEANINGS if name == "drawn" else {},
+            )
+            for name, values in whole.items()
+        }
+    )
 
 
 def _invert_all(
     columns: Decays, settings: InversionSettings, runner: Runner
 ) -> dict[str, np.ndarray]:
     solved = runner.map(invert_chunk, in_chunks(columns, settings), settings)
-    names = map(str, solved[0]) if solved else ()
-    return {name: np.concatenate([part[name].values for part in solved], axis=-1) for name in names}
+    names = solved[0] if solved else ()
+    return {name: np.concatenate([part[name] for part in solved], axis=-1) for name in names}
 
 
 def _sketch_and_finish(
@@ -77,13 +85,9 @@ def in_chunks(decays: Decays, settings: InversionSettings) -> Sequence[Decays]:
     )
 
 
-def invert_chunk(decays: Decays, settings: InversionSettings) -> xr.Dataset:
+def invert_chunk(decays: Decays, settings: InversionSettings) -> dict[str, np.ndarray]:
     result = decays.inverted(settings)
-    kept = result[
-        [
-            name
-            for name in ("distribution", "converged", "chi2", *CHOSEN_PER_DECAY)
-            if name in result
-        ]
-    ]
-    return kept.assign(distribution=kept["distribution"].astype(np.float32))
+    kept = {
+        name: result[name] for name in ("converged", "chi2", *CHOSEN_PER_DECAY) if name in result
+    }
+    return kept | {"distribution": result["distribution"].astype(np.float32)}

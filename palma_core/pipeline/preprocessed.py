@@ -2,30 +2,32 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import xarray as xr
 
 import palma_core
-from palma_core.analysis.decays import Decays, grid_for, integrate
+from palma_core.analysis.decays import Decays, Lines, grid_for, integrate
 from palma_core.analysis.instrument import as_seen, examine_instrument
 from palma_core.analysis.molar_mass import Sizing
 from palma_core.analysis.validity import calibration_flags
 from palma_core.arrays import Floats
 from palma_core.fitting.kernel import Attenuation
-from palma_core.kinetics.species import Lines
 from palma_core.pipeline.reading import Input
 from palma_core.preprocessing.artefacts import without_artefacts
 from palma_core.preprocessing.pooling import pooled_rows
 from palma_core.preprocessing.preprocess import preprocess
 from palma_core.preprocessing.regions import find_regions
 from palma_core.preprocessing.spectra import Spectra, Track
+from palma_core.results.arrays import Arrays
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.flags import gravest_first
 from palma_core.results.instrument import Instrument, Probe, ProbeSource
 from palma_core.settings import Range, Settings
 from palma_core.store.record import now
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _EXAMINED_ROWS = 1024  # of a series
 
@@ -80,7 +82,7 @@ class Preprocessed:
             self, spectra=part, attenuation=self.attenuation.take(rows), time=None, member=None
         )
 
-    def dataset(self) -> xr.Dataset:
+    def arrays(self) -> Arrays:
         spectra = self.spectra
         shifts = [track.shift for track in spectra.tracks]
         optional = {
@@ -88,7 +90,7 @@ class Preprocessed:
             "row_time": self.time,
             "row_member": self.member,
         }
-        return xr.Dataset(
+        return Arrays.of(
             {
                 "spectra": (("row", "ppm"), spectra.values),
                 "mean_spectrum": ("ppm", spectra.overview.astype(np.float32)),
@@ -99,7 +101,7 @@ class Preprocessed:
                 },
             },
             coords={
-                "ppm": spectra.ppm,
+                "ppm": ("ppm", spectra.ppm),
                 "diffusion": ("diffusion", self.grid, {"units": "m2/s"}),
                 "b": ("row", self.attenuation.b, {"units": "s/m2"}),
                 "row_number": ("row", spectra.rows + 1),
@@ -107,7 +109,7 @@ class Preprocessed:
         )
 
     @classmethod
-    def from_result(cls, result: xr.Dataset) -> Self:
+    def from_result(cls, result: "xr.Dataset") -> Self:
         """Loads the spectra, so select the ppm or rows that are wanted first."""
         made = Provenance.of(result)
         settings = made.settings
@@ -201,9 +203,7 @@ def _given_probe(settings: Settings, series: tuple[float, ...]) -> Probe | None:
     return Probe(source=source, c2=-(*series, 0.0)[1] / series[0] ** 2, unseen=0.0)
 
 
-def with_attributes(
-    arrays: xr.Dataset, given: Input, data: Preprocessed, findings: Findings
-) -> xr.Dataset:
+def with_attributes(arrays: Arrays, given: Input, data: Preprocessed, findings: Findings) -> Arrays:
     """The whole result. The flags of reading and preprocessing join those of `findings`."""
     experiment, spectra = given.experiment, data.spectra
     provenance = Provenance(
@@ -226,5 +226,4 @@ def with_attributes(
     findings = findings.but(
         flags=gravest_first([*experiment.flags, *spectra.flags, *findings.flags, *doubts])
     )
-    result = data.dataset().merge(arrays, compat="override", combine_attrs="drop_conflicts")
-    return result.assign_attrs(provenance.as_json() | findings.as_json())
+    return replace(arrays | data.arrays(), attrs=provenance.as_json() | findings.as_json())

@@ -26,9 +26,8 @@ from palma_core.store.results import open_result, write_result
 from palma_core.store.store import Store
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from palma_core.pipeline.preprocessed import Preprocessed
+    from palma_core.results.arrays import Arrays
 
 log = logging.getLogger("palma.job")
 Work = Callable[[Runner], Record]
@@ -113,7 +112,7 @@ def _from_stored(attempt: Attempt, runner: Runner) -> str:
     return given.key
 
 
-def _compute(attempt: Attempt, given: Input, data: "Preprocessed", runner: Runner) -> "xr.Dataset":
+def _compute(attempt: Attempt, given: Input, data: "Preprocessed", runner: Runner) -> "Arrays":
     if not given.is_series:
         from palma_core.pipeline.experiment_result import experiment_result
 
@@ -127,5 +126,5 @@ def _compute(attempt: Attempt, given: Input, data: "Preprocessed", runner: Runne
     return series_result(given, data, runner, earlier)
 
 
-def publish(result: "xr.Dataset", store: Store, record_id: str, key: str) -> None:
+def publish(result: "Arrays", store: Store, record_id: str, key: str) -> None:
     write_result(result, store.staging_path(record_id), store.result_path(key))

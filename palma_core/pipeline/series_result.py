@@ -1,12 +1,11 @@
 """The result of a series: traces and rates of its regions, and their distributions in time."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from palma_core.analysis.decays import Decays
+from palma_core.analysis.decays import Decays, Lines
 from palma_core.analysis.plain_fit import mono_exponential
 from palma_core.analysis.quality import instrument_flags, probe_flags
 from palma_core.arrays import Floats
@@ -16,7 +15,6 @@ from palma_core.kinetics.frames import choose_frames, steadied
 from palma_core.kinetics.joint import BROAD
 from palma_core.kinetics.quality import decay_flags, series_flags, viscosity_flags
 from palma_core.kinetics.reaction import Setting, follow, settle_steps, survey, with_end_group
-from palma_core.kinetics.species import Lines
 from palma_core.kinetics.traces import Followed, Plan, Traced
 from palma_core.pipeline.frame_maps import invert_frames
 from palma_core.pipeline.maps import invert_map
@@ -27,12 +25,17 @@ from palma_core.pipeline.runner import Runner
 from palma_core.preprocessing.spectra import within
 from palma_core.preprocessing.windows import is_crossed
 from palma_core.readers.experiment import Experiment
+from palma_core.results.arrays import Arrays
 from palma_core.results.attributes import Findings
+from palma_core.results.estimate import SUFFIXES
 from palma_core.results.flags import Flag, FlagCode, gravest_first
 from palma_core.results.model import rounded
 from palma_core.results.reaction import ViscosityTrace
 from palma_core.results.regions import SeriesComponent, SeriesRegion
 from palma_core.settings import Range
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _LIVE = Flag(
     code=FlagCode.LIVE,
@@ -45,30 +48,32 @@ _CAUSES_OF_MISFIT = FlagCode.CONVECTION, FlagCode.DRIFT
 @dataclass(frozen=True)
 class Traces:
     findings: Findings
-    arrays: xr.Dataset  # along `region` and `time`
+    arrays: Arrays  # along `region` and `time`
     followed: dict[str, Followed]
     lines: Lines
     plan: Plan
 
 
 def series_result(
-    given: Input, data: Preprocessed, runner: Runner, earlier: xr.Dataset | None
-) -> xr.Dataset:
+    given: Input, data: Preprocessed, runner: Runner, earlier: "xr.Dataset | None"
+) -> Arrays:
     """`earlier` is a result of the same series when it was shorter. Its frames are not redone."""
     traced = trace_regions(data, runner, earlier, given.experiment)
     frames, findings = traced.plan.frames, traced.findings
     latest = data.frame(int(frames.start[-1]), int(frames.stop[-1]))
     flags = [*instrument_flags(given.experiment), *findings.flags]
     flags += [_LIVE] if given.experiment.running else []
-    arrays = traced.arrays.assign(_line_arrays(traced.lines) | _component_spectra(data, traced))
+    arrays = traced.arrays | Arrays.of(
+        _line_arrays(traced.lines) | _component_spectra(data, traced)
+    )
     result = with_attributes(arrays, given, data, findings.but(flags=flags))
-    return result.assign(invert_map(latest, runner))
+    return result | invert_map(latest, runner)
 
 
 def trace_regions(
     data: Preprocessed,
     runner: Runner,
-    earlier: xr.Dataset | None = None,
+    earlier: "xr.Dataset | None" = None,
     experiment: Experiment | None = None,
 ) -> Traces:
     source, settings, time, b = data.source, data.settings, data.time, data.attenuation.b
@@ -119,7 +124,7 @@ def trace_regions(
                 source="reference" if reference else "small molecules",
             )
         )
-    arrays = _arrays(followed, plan, distributions, integrals).assign_coords(diffusion=data.grid)
+    arrays = _arrays(followed, plan, distributions, integrals)
     return Traces(findings, sizing.relabel(arrays), followed, lines, plan)
 
 
@@ -156,17 +161,39 @@ def _flags(
 
 def _arrays(
     followed: dict[str, Followed], plan: Plan, distributions: list[Floats], integrals: Decays
-) -> xr.Dataset:
-    table = xr.concat([one.arrays(plan.time) for one in followed.values()], "region")
-    frames = plan.frames
+) -> Arrays:
+    frames, regions = plan.frames, list(followed.values())
     nearest = np.abs(frames.time - plan.time[:, None]).argmin(axis=1) if plan.joint else slice(None)
-    return table.assign(
-        region_distribution=(("region", "time", "diffusion"), np.array(distributions, np.float32)),
-        viscosity_shift=(("region", "time"), np.array([one.shift for one in followed.values()])),
-        region_decay=(("row", "region"), integrals.values),
-        frame_start=("time", frames.start[nearest]),
-        frame_stop=("time", frames.stop[nearest]),
-    ).assign_coords(region=np.array(list(followed), dtype=object))
+    traces = [
+        {
+            key + suffix: part
+            for key, trace in one.whole.traces.items()
+            for suffix, part in zip(SUFFIXES, trace.parts, strict=True)
+        }
+        for one in regions
+    ]
+    unknown = np.full(len(plan.time), np.nan)
+    return Arrays.of(
+        {
+            **{
+                name: (("region", "time"), [own.get(name, unknown) for own in traces])
+                for name in dict.fromkeys(name for own in traces for name in own)
+            },
+            "region_distribution": (
+                ("region", "time", "diffusion"),
+                np.array(distributions, np.float32),
+            ),
+            "viscosity_shift": (("region", "time"), [one.shift for one in regions]),
+            "region_decay": (("row", "region"), integrals.values),
+            "frame_start": ("time", frames.start[nearest]),
+            "frame_stop": ("time", frames.stop[nearest]),
+        },
+        {
+            "region": ("region", np.array(list(followed), dtype=object)),
+            "time": ("time", plan.time, {"units": "s"}),
+            "diffusion": ("diffusion", integrals.grid),
+        },
+    )
 
 
 def _drawn(region: Followed, time: Floats, grid: Floats) -> Floats:

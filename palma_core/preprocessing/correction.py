@@ -44,8 +44,8 @@ class Correction:
         sample: Integers,
         settings: PreprocessSettings,
         changing: bool,
-    ) -> Self:
-        """The first row of `sample` is the anchor, to which the others are matched."""
+    ) -> tuple[Self, Complexes]:
+        """With the corrected `sample`, whose first row is the anchor that the others match."""
         transform = Transform.of(fids, settings)
         spectra = transform(fids.load(sample))
         ppm = referenced(experiment, transform.ppm, np.abs(spectra[0]), settings)
@@ -70,7 +70,7 @@ class Correction:
             )
         spectra *= phase_factors(*phase, len(ppm))
 
-        tails, drift = None, Drift()
+        tails, drift, steady = None, Drift(), spectra
         if settings.align and len(sample) >= 4:
             by_hand = settings.phase0 is not None or settings.operator_phase
             tails = (
@@ -80,10 +80,10 @@ class Correction:
             )
             spectra = tails(spectra) if tails else spectra
             b = experiment.b[sample]
-            drift = Drift.plan(spectra, b, wanted, noise, transform.hz_per_point, changing)
+            drift, steady = Drift.plan(spectra, b, wanted, noise, transform.hz_per_point, changing)
         planned = cls(experiment, fids, transform, ppm, phase, tails, drift)
         if settings.deconvolve is None:
-            return planned
+            return planned, steady
         inside = within(ppm, [settings.deconvolve])
         if np.count_nonzero(inside) < 8:
             raise InputError(
@@ -92,14 +92,16 @@ class Correction:
                 "Give the limits of a singlet, with some baseline on each side.",
             )
         width = settings.deconvolved_width and settings.deconvolved_width / transform.hz_per_point
-        return replace(
-            planned, deconvolution=Deconvolution.on(spectra[0].real, inside, noise, width)
-        )
+        deconvolution = Deconvolution.on(spectra[0].real, inside, noise, width)
+        planned = replace(planned, deconvolution=deconvolution)
+        return planned, planned._deconvolved(steady)
 
     def __call__(self, rows: Integers) -> Complexes:
         spectra = self.transform(self.fids.load(rows))
         spectra *= phase_factors(*self.phase, len(self.ppm))
-        spectra = self.drift(self.tails(spectra) if self.tails else spectra)
+        return self._deconvolved(self.drift(self.tails(spectra) if self.tails else spectra))
+
+    def _deconvolved(self, spectra: Complexes) -> Complexes:
         try:
             return self.deconvolution(spectra) if self.deconvolution else spectra
         except WeakReferenceError:

@@ -31,24 +31,26 @@ class Template:
 
     def measure(self, windows: Complexes) -> Floats:
         """(rows, 3): phase in rad, shift and broadening in points. NaN where too weak to tell."""
-        echoes = np.fft.ifft(windows - _trend(windows))
+        matched = np.fft.ifft(windows - _trend(windows)) * self.echo.conj()
         time = np.fft.fftfreq(len(self.echo))
         energy = np.vdot(self.echo, self.echo).real
-        overlap = np.fft.fft(echoes * self.echo.conj()) * (np.abs(time) * len(time) <= self.reach)
+        overlap = np.fft.fft(matched) * (np.abs(time) * len(time) <= self.reach)
         lag = np.abs(overlap).argmax(axis=1)
         gain = overlap[np.arange(len(lag)), lag] / energy
         strong = np.abs(gain) * np.sqrt(energy) > _MEASURABLE * self.noise
-        echoes, gain, lag = echoes[strong], gain[strong], lag[strong]
+        matched, gain, lag = matched[strong], gain[strong], lag[strong]
 
         turning = np.stack([np.ones_like(time), 2 * np.pi * time])
         fading = np.stack([np.ones_like(time), -2 * np.pi * np.abs(time)])
         turn = np.column_stack([np.angle(gain), time[lag] * len(time)])
         fade = np.column_stack([np.log(np.abs(gain)), np.zeros(len(gain))])
         for _ in range(5):
-            model = self.echo * np.exp(np.minimum(fade @ fading, 5) + 1j * (turn @ turning))
-            power, error = np.abs(model) ** 2, model.conj() * (echoes - model)
-            for values, basis, part in ((turn, turning, error.imag), (fade, fading, error.real)):
-                normal = np.einsum("it,nt,jt->nij", basis, power, basis, optimize=True)
+            size = np.exp(np.minimum(fade @ fading, 5))
+            power = size**2 * np.abs(self.echo) ** 2
+            overlap = matched * _rotation(-turn[:, 0], -turn[:, 1], len(time))
+            errors = size * overlap.imag, size * overlap.real - power
+            for values, basis, part in zip((turn, fade), (turning, fading), errors, strict=True):
+                normal = (power @ (basis[:, None] * basis).reshape(4, -1).T).reshape(-1, 2, 2)
                 values += np.nan_to_num(solve_each(normal, part @ basis.T))
         # Narrowing a line raises its noise, so a width is corrected only as far as it is certain.
         spread = power @ fading[1] ** 2 - (power @ fading[1]) ** 2 / power.sum(axis=1)
@@ -87,11 +89,26 @@ class Template:
 
 def undo(spectra: Complexes, distortion: Floats) -> Complexes:
     """The spectra without `distortion`."""
-    phase, shift, broadening = np.nan_to_num(distortion).T[:, :, None]
-    time = 2 * np.pi * np.fft.fftfreq(spectra.shape[1])
-    factor = np.exp(np.minimum(broadening * np.abs(time), _SHARPEST) - 1j * shift * time)
-    trend = _trend(spectra)
-    return (np.fft.fft(np.fft.ifft(spectra - trend) * factor) + trend) * np.exp(-1j * phase)
+    phase, shift, broadening = np.nan_to_num(distortion).T
+    size, trend = spectra.shape[1], _trend(spectra)
+    fading = broadening[:, None] * (2 * np.pi * np.abs(np.fft.fftfreq(size)))
+    echoes = np.fft.ifft(spectra - trend)
+    echoes *= np.exp(np.minimum(fading, _SHARPEST, out=fading), out=fading)
+    echoes *= _rotation(-phase, -shift, size)
+    trend *= np.exp(-1j * phase)[:, None]
+    trend += np.fft.fft(echoes, out=echoes)
+    return trend
+
+
+def _rotation(phase: Floats, shift: Floats, size: int) -> Complexes:
+    """exp(i·(phase + 2π·shift·time)), as the product of a coarse and a fine table: a complex
+    exponential costs ten multiplications."""
+    steps = np.arange(int(np.sqrt(size)) + 1)
+    angle = (2 * np.pi / size) * shift[:, None] * steps
+    coarse, fine = np.exp(1j * (phase[:, None] + len(steps) * angle)), np.exp(1j * angle)
+    turns = (coarse[:, :, None] * fine[:, None]).reshape(len(shift), len(steps) ** 2)[:, :size]
+    turns[:, (size + 1) // 2 :] *= np.exp(-2j * np.pi * shift)[:, None]  # the negative times
+    return turns
 
 
 def upright(phase: Floats) -> Floats:

@@ -47,6 +47,21 @@ class Group:
     unexplained: float = 0.0  # the misfit that is left, as a fraction of the signal
 
 
+class _Rows:
+    """Phased spectra, of which each group is measured once however often it is asked for."""
+
+    def __init__(self, spectra: Complexes) -> None:
+        self.spectra = spectra
+        self._measured: dict[int, tuple[Floats, Complexes]] = {}
+
+    def measured(self, window: slice, template: Template) -> tuple[Floats, Complexes]:
+        """The distortion, and the window without it."""
+        if window.start not in self._measured:
+            distortion = template.measure(self.spectra[:, window])
+            self._measured[window.start] = distortion, undo(self.spectra[:, window], distortion)
+        return self._measured[window.start]
+
+
 @dataclass(frozen=True)
 class Drift:
     """The remedy for each group. Everything between the groups gets the common one, or none."""
@@ -63,19 +78,21 @@ class Drift:
         noise: Noise,
         hz_per_point: float,
         changing: bool,
-    ) -> Self:
-        """From phased rows, the first of which is the anchor. A `changing` sample, a reaction,
-        gets the common correction at most: its groups may truly change in any way."""
-        groups = _groups(spectra, b, lines, noise, int(_MARGIN_HZ / hz_per_point), changing)
+    ) -> tuple[Self, Complexes]:
+        """From phased rows, the first of which is the anchor, and with those rows corrected. A
+        `changing` sample, a reaction, gets the common correction at most: its groups may truly
+        change in any way."""
+        rows = _Rows(spectra)
+        groups = _groups(rows, b, lines, noise, int(_MARGIN_HZ / hz_per_point), changing)
         if not groups:
-            return cls()
-        shared = undo(spectra, _common(spectra, groups))
+            return cls(), spectra
+        shared = undo(spectra, _common(rows, groups))
         trials = [
             replace(group, remedy=remedy)
             for group in groups
             for remedy in _remedies(group, changing)
         ]
-        treated = [_treat(t, spectra[:, t.window], shared[:, t.window]).real for t in trials]
+        treated = [_treat(trial, rows, shared).real for trial in trials]
         misfits = list(map(_change_of_shape, treated)) if changing else _unphysical(treated, b)
         judged, effects = [], []
         for _, tried in groupby(zip(trials, misfits, strict=True), key=lambda pair: pair[0].window):
@@ -93,15 +110,20 @@ class Drift:
         if changing:  # all of the spectrum or none, so that no signal is lost or counted twice
             remedy = Remedy.COMMON if agreed else Remedy.NONE
             judged = [replace(group, remedy=remedy, unexplained=0.0) for group in judged]
-        return cls(tuple(judged), common=agreed)
+        planned = cls(tuple(judged), common=agreed)
+        return planned, planned._corrected(rows, shared)
 
     def __call__(self, spectra: Complexes) -> Complexes:
+        return self._corrected(_Rows(spectra), None)
+
+    def _corrected(self, rows: _Rows, shared: Complexes | None) -> Complexes:
+        spectra = rows.spectra
         if not self.common and all(group.remedy is Remedy.NONE for group in self.groups):
             return spectra
-        shared = undo(spectra, _common(spectra, self.groups))
+        shared = undo(spectra, _common(rows, self.groups)) if shared is None else shared
         result = shared.copy() if self.common else spectra.copy()
         for group in self.groups:
-            treated = _treat(group, spectra[:, group.window], shared[:, group.window])
+            treated = _treat(group, rows, shared)
             position = np.linspace(0, 1, treated.shape[1])
             fade = np.sin(np.pi / 2 * np.minimum(8 * np.minimum(position, 1 - position), 1)) ** 2
             result[:, group.window] += fade * (treated - result[:, group.window])
@@ -109,8 +131,9 @@ class Drift:
 
 
 def _groups(
-    spectra: Complexes, b: Floats, lines: list[FoundLine], noise: Noise, margin: int, changing: bool
+    rows: _Rows, b: Floats, lines: list[FoundLine], noise: Noise, margin: int, changing: bool
 ) -> list[Group]:
+    spectra = rows.spectra
     tallest = max((line.height for line in lines), default=0)
     floor = max(_STRONG * noise.level / 4, 1e-3 * tallest)
     strong = [line for line in innermost(lines) if line.height > floor]
@@ -123,7 +146,7 @@ def _groups(
         template = Template.of(
             windows[0], echo_noise, reach=min(max(margin, (stop - start) / 8), (stop - start) / 4)
         )
-        own = undo(windows, template.measure(windows)).real
+        own = rows.measured(slice(start, stop), template)[1].real
         if changing:
             allowed = _AT_NOISE * noise.level**2 + (0.01 * np.abs(own).max()) ** 2
             witness = _change_of_shape(own) < allowed
@@ -139,34 +162,33 @@ def _remedies(group: Group, changing: bool) -> list[Remedy]:
     return [Remedy.NONE, Remedy.COMMON, *([] if changing else own)]
 
 
-def _common(spectra: Complexes, groups: Sequence[Group]) -> Floats:
+def _common(rows: _Rows, groups: Sequence[Group]) -> Floats:
     """Each row's median distortion over the witnesses, the strong ones counting more."""
     witnesses = ([group for group in groups if group.witness] or groups)[:_MOST_WITNESSES]
-    measured = np.stack(
-        [_testimony(group.template, spectra[:, group.window]) for group in witnesses]
-    )
+    measured = np.stack([_testimony(group, rows) for group in witnesses])
     if not witnesses[0].witness:
         measured[:, :, 1:] = 0  # a mixture's phase still tells, but not its position or width
-    strength = np.array([np.ptp(spectra[:, group.window].real, axis=1) for group in witnesses])
+    strength = np.array([np.ptp(rows.spectra[:, group.window].real, axis=1) for group in witnesses])
     order = np.argsort(measured, axis=0)  # NaN comes last, and weighs nothing
     weight = np.take_along_axis(np.sqrt(strength)[..., None] * np.isfinite(measured), order, axis=0)
     middle = (weight.cumsum(axis=0) >= weight.sum(axis=0) / 2).argmax(axis=0)[None]
     return np.take_along_axis(np.take_along_axis(measured, order, axis=0), middle, axis=0)[0]
 
 
-def _testimony(template: Template, windows: Complexes) -> Floats:
-    distortion = template.measure(windows)
-    distortion[:, 0] += upright(template.tail_phase(undo(windows, distortion)))
-    return distortion
+def _testimony(group: Group, rows: _Rows) -> Floats:
+    distortion, own = rows.measured(group.window, group.template)
+    phase = distortion[:, 0] + upright(group.template.tail_phase(own))
+    return np.column_stack([phase, distortion[:, 1:]])
 
 
-def _treat(group: Group, raw: Complexes, shared: Complexes) -> Complexes:
+def _treat(group: Group, rows: _Rows, shared: Complexes) -> Complexes:
+    """The group's window. `shared` are the whole spectra without the common drift."""
+    raw = rows.spectra[:, group.window]
     if group.remedy in (Remedy.NONE, Remedy.COMMON):
-        return raw if group.remedy is Remedy.NONE else shared
-    distortion = group.template.measure(raw)
+        return raw if group.remedy is Remedy.NONE else shared[:, group.window]
+    distortion, own = rows.measured(group.window, group.template)
     if group.remedy is Remedy.JITTER:
-        distortion = _jitter(distortion, undo(raw, distortion).real.sum(axis=1))
-    own = undo(raw, distortion)
+        return undo(raw, _jitter(distortion, own.real.sum(axis=1)))
     return group.template.reshape(own) if group.remedy is Remedy.SHAPE else own
 
 

@@ -1,11 +1,12 @@
 """Finds lines of any width in a spectrum that is not yet phased."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from palma_core.arrays import Complexes, Mask
+from palma_core.arrays import Complexes, Floats, Integers, Mask
 
 EDGE = 0.02  # of the width: the receiver's filter bends this much of each end
 _DETECTION = 6.0  # times the background
@@ -28,10 +29,10 @@ def find_lines(spectrum: Complexes) -> list[FoundLine]:
     A multiplet appears as its lines, and again as a whole.
     """
     size = len(spectrum)
-    widths = 2 ** np.arange(max(int(np.log2(size)) - 3, 1))
-    reach = widths[:, None] * 2 * np.pi * np.fft.fftfreq(size)
-    curvature = np.abs(np.fft.fft(np.fft.ifft(spectrum) * reach**2 * np.exp(-(reach**2) / 2)))
-    background = np.quantile(curvature, 0.25, axis=1, keepdims=True) / _RAYLEIGH_QUARTILE
+    widths, filters = _curvature_filters(size)
+    filtered = np.fft.ifft(spectrum) * filters
+    curvature = np.abs(np.fft.fft(filtered, out=filtered))
+    background = np.partition(curvature, size // 4, axis=1)[:, [size // 4]] / _RAYLEIGH_QUARTILE
     visible = curvature > np.maximum(_DETECTION * background, _DYNAMIC_RANGE * curvature.max())
 
     response = np.pad(curvature / np.sqrt(widths)[:, None], 1)  # largest at the line's own width
@@ -46,6 +47,13 @@ def find_lines(spectrum: Complexes) -> list[FoundLine]:
         for scale, centre in zip(scales, centres, strict=True)
         if min(centre, size - centre) > max(EDGE * size, 2.5 * widths[scale])
     ]
+
+
+@lru_cache(maxsize=1)
+def _curvature_filters(size: int) -> tuple[Integers, Floats]:
+    widths = 2 ** np.arange(max(int(np.log2(size)) - 3, 1))
+    squared = (widths[:, None] * 2 * np.pi * np.fft.fftfreq(size)) ** 2
+    return widths, squared * np.exp(-np.minimum(squared / 2, 200))
 
 
 def merged(spans: Iterable[Span], size: int) -> list[Span]:

@@ -131,4 +131,4 @@ def _best_line(position: Floats, phase: Floats, error: Floats, slopes: Floats) -
 
 
 def _wrapped(angle: Floats, period: float) -> Floats:
-    return (angle + period / 2) % period - period / 2
+    return angle - period * np.rint(angle / period)

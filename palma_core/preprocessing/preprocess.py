@@ -11,7 +11,6 @@ from palma_core.errors import InputError
 from palma_core.preprocessing.baseline import Baseline, interior, signal_free, straying
 from palma_core.preprocessing.correction import Correction, referenced, row_weights
 from palma_core.preprocessing.lines import FoundLine, covered, find_lines, innermost
-from palma_core.preprocessing.motion import field_drift, standing_out, steadied, survey_lines
 from palma_core.preprocessing.noise import measure_noise
 from palma_core.preprocessing.signs import inverted_rows
 from palma_core.preprocessing.spectra import USUAL_MHZ, Spectra, within
@@ -65,6 +64,9 @@ def preprocess_series(
     regions: Iterable[tuple[float, float]],
 ) -> Spectra:
     """Also takes out a drift of the field, and looks for lines all through the run."""
+    # Only here: scipy.ndimage is slow to import.
+    from palma_core.preprocessing.motion import field_drift, standing_out, steadied, survey_lines
+
     signal, b, drift = experiment.signal, experiment.b[rows], None
     if settings.align and isinstance(signal, Fids):
         drift = field_drift(signal, Transform.of(signal, settings), rows, b)
@@ -127,8 +129,10 @@ def _preprocess(
 ) -> Spectra:
     signal = experiment.signal
     if isinstance(signal, Fids):
-        correction = Correction.plan(experiment, signal, sample, settings, changing)
-        spectra = _flatten(experiment, correction, correction.ppm, rows, sample, settings, regions)
+        correction, done = Correction.plan(experiment, signal, sample, settings, changing)
+        spectra = _flatten(
+            experiment, correction, correction.ppm, rows, sample, done, settings, regions
+        )
         steps = correction.steps.model_copy(update=dict(spectra.steps.items()))
         return replace(spectra, steps=steps, unsteady=correction.unsteady)
 
@@ -137,7 +141,7 @@ def _preprocess(
     if is_whole_spectrum(signal, experiment.b):
         tails = None if changing or not settings.align else plan_for_real(sampled, ppm)
         load = signal.load if tails is None else lambda rows: tails(analytic(signal.load(rows)))
-        spectra = _flatten(experiment, load, ppm, rows, sample, settings, regions)
+        spectra = _flatten(experiment, load, ppm, rows, sample, load(sample), settings, regions)
         return replace(spectra, steps=spectra.steps.but(tails_phased=tails is not None))
     overview = row_weights(sampled) @ sampled
     return Spectra(
@@ -184,11 +188,12 @@ def _flatten(
     ppm: Floats,
     rows: Integers,
     sample: Integers,
+    sampled: Complexes | Floats,
     settings: PreprocessSettings,
     regions: Iterable[tuple[float, float]],
 ) -> Spectra:
-    """Remove the baseline of phased rows, and find their noise and their signal."""
-    sampled = load(sample)
+    """Remove the baseline of phased rows, and find their noise and their signal. `sampled` is what
+    `load` gives for `sample`."""
     noise = measure_noise(sampled.real)
     noise = replace(noise, level=settings.noise or noise.level)
     weights = row_weights(sampled)

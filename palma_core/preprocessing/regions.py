@@ -29,17 +29,19 @@ def find_regions(spectra: Spectra) -> dict[str, tuple[float, float]]:
         return _with_room(find_regions(steady), float(ppm[0]), float(ppm[-1]))
     height = np.abs(spectra.overview) * spectra.columns
     gap = _MULTIPLET * float(np.ptp(ppm))
-    free = height.copy()
+    # What is not yet in a region, for a peak of either sign.
+    free = {sign: height * (sign * spectra.overview > 0) for sign in (1, -1)}
+    left = height.copy()
     found: list[tuple[float, float, int, int]] = []
-    while len(found) < 3 * _MOST_REGIONS and free.any():
-        top = int(free.argmax())
-        sign = np.sign(spectra.overview) * np.sign(spectra.overview[top]) >= 0
-        start, stop = (_foot(ppm, free * sign, top, step, gap) for step in (-1, 1))
-        beside = np.abs(ppm - ppm[top]) <= gap
+    while len(found) < 3 * _MOST_REGIONS and left[top := int(left.argmax())]:
+        alike = free[1 if spectra.overview[top] > 0 else -1]
+        start, stop = (_foot(ppm, alike, top, step, gap) for step in (-1, 1))
+        beside = slice(ppm.searchsorted(ppm[top] - gap), ppm.searchsorted(ppm[top] + gap, "right"))
         # Else it is a shoulder or a wing of a region that was found before.
         if height[top] >= height[beside].max() and _stands_out(spectra, top, start, stop):
             found.append((height[top], height[start : stop + 1].sum(), start, stop))
-        free[start : stop + 1] = 0
+        for remaining in (left, *free.values()):
+            remaining[start : stop + 1] = 0
     tallest, largest = np.max([region[:2] for region in found] or [(0, 0)], axis=0)
     kept = [r for r in found if r[0] > _WEAKEST * tallest or r[1] > 4 * _WEAKEST * largest]
 
@@ -93,15 +95,15 @@ def _stands_out(spectra: Spectra, top: int, start: int, stop: int) -> bool:
     if spectra.noise is None:
         return True
     reach = max((stop - start) // 4, 2)
-    signal = spectra.overview * np.sign(spectra.overview[top])
+    signal, sign = spectra.overview, np.sign(spectra.overview[top])
     sides = signal[max(start - reach, 0) : top + 1], signal[top : stop + reach + 1]
-    return all(side.min() < _PROMINENT * signal[top] for side in sides)
+    return all((sign * side).min() < _PROMINENT * abs(signal[top]) for side in sides)
 
 
 def _foot(ppm: Floats, height: Floats, top: int, step: int, gap: float) -> int:
     """Walk from a peak to where its signal ends, or to a deep valley before another peak."""
-    path = np.arange(top, len(ppm) if step > 0 else -1, step)
-    path = path[height[path] > _FOOT * height[top]]
+    above = height[top:] if step > 0 else height[: top + 1]
+    path = np.flatnonzero(above > _FOOT * height[top])[::step] + top * (step > 0)
     breaks = np.flatnonzero(np.abs(np.diff(ppm[path])) > gap)
     path = path[: breaks[0] + 1] if len(breaks) else path
     along = height[path]

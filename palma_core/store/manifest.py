@@ -15,15 +15,23 @@ _AT_ONCE = 16  # a disk commits syncs that come together in one go
 
 def seal(folder: Path) -> None:
     """List the files of a finished result, and wait until all of it is on the disk."""
-    files = {f.relative_to(folder).as_posix(): f for f in folder.rglob("*") if f.is_file()}
-    for name, measure in ((_CHECKSUMS, _checksum), (_SIZES, lambda file: file.stat().st_size)):
-        (folder / name).write_text(json.dumps({key: measure(f) for key, f in files.items()}))
-        files[name] = folder / name
-    paths = [*folder.rglob("*"), folder]
+    paths = list(folder.rglob("*"))
+    sizes, checksums = {}, {}
+    for file in filter(Path.is_file, paths):
+        name, content = file.relative_to(folder).as_posix(), file.read_bytes()
+        sizes[name], checksums[name] = len(content), zlib.crc32(content)
+    sizes[_CHECKSUMS] = (folder / _CHECKSUMS).write_text(json.dumps(checksums))
+    (folder / _SIZES).write_text(json.dumps(sizes))
+    paths += [folder / _CHECKSUMS, folder / _SIZES, folder]
     for path in paths:
         hand_over(path, folder.parent)
     with ThreadPoolExecutor(_AT_ONCE) as pool:
-        list(pool.map(sync, paths))
+        list(pool.map(_sync_all, (paths[n::_AT_ONCE] for n in range(_AT_ONCE))))
+
+
+def _sync_all(paths: list[Path]) -> None:
+    for path in paths:
+        sync(path)
 
 
 def is_whole(folder: Path) -> bool:

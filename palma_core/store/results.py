@@ -5,6 +5,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -19,16 +20,17 @@ from palma_core.store.manifest import is_intact, is_whole, seal
 if TYPE_CHECKING:
     import xarray as xr
 
+    from palma_core.results.arrays import Arrays
+
 M = TypeVar("M", Provenance, Findings)
 _CHUNKS = {"ppm": 2048, "row": 512, "time": 2048}
 
 
-def write_result(result: "xr.Dataset", aside: Path, target: Path) -> None:
+def write_result(result: "Arrays", aside: Path, target: Path) -> None:
     """Write at `aside`, and publish by renaming."""
     from palma_core.store.zarr_writer import write_zarr
 
-    result = result.copy()
-    result.attrs = {"format_version": FORMAT_VERSION, **result.attrs}
+    result = replace(result, attrs={"format_version": FORMAT_VERSION, **result.attrs})
     shutil.rmtree(aside, ignore_errors=True)
     if aside.exists():  # another user's
         aside = aside.with_name(f"{aside.name}.{os.getpid()}")

@@ -8,26 +8,38 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from numcodecs import Blosc, VLenUTF8
-from xarray.conventions import encode_dataset_coordinates
+
+from palma_core.results.arrays import Arrays, Variable
 
 _COMPRESSOR = Blosc("lz4", 5, Blosc.SHUFFLE)
 
 
-def write_zarr(dataset: xr.Dataset, folder: Path, chunks: Mapping[str, int]) -> None:
+def write_zarr(arrays: Arrays, folder: Path, chunks: Mapping[str, int]) -> None:
     """`chunks` are the greatest lengths along some dimensions, in arrays that have several."""
-    variables, attributes = encode_dataset_coordinates(dataset)
-    texts = {".zgroup": json.dumps({"zarr_format": 2}), ".zattrs": _json(attributes)}
-    for name, variable in variables.items():
+    texts = {".zgroup": json.dumps({"zarr_format": 2}), ".zattrs": _json(arrays.attrs)}
+    for name, variable in (arrays.data | arrays.coords).items():
         (folder / name).mkdir(parents=True)
-        longest = [chunks.get(dim) if variable.ndim > 1 else None for dim in variable.dims]
+        longest = [chunks.get(dim) if len(variable.dims) > 1 else None for dim in variable.dims]
         texts[f"{name}/.zarray"] = _json(_write_array(variable.values, folder / name, longest))
-        texts[f"{name}/.zattrs"] = _json(variable.attrs | {"_ARRAY_DIMENSIONS": variable.dims})
+        texts[f"{name}/.zattrs"] = _json(_attributes(name, variable, arrays))
     entries = ", ".join(f"{json.dumps(name)}: {text}" for name, text in texts.items())
     texts[".zmetadata"] = f'{{"metadata": {{{entries}}}, "zarr_consolidated_format": 1}}'
     for name, text in texts.items():
         (folder / name).write_text(text, encoding="ascii")
+
+
+def _attributes(name: str, variable: Variable, arrays: Arrays) -> dict[str, Any]:
+    """With xarray's own: the dimensions, and those coordinates that are no dimension's index."""
+    beside = sorted(
+        other
+        for other, coordinate in arrays.coords.items()
+        if name in arrays.data
+        and other not in coordinate.dims
+        and {*coordinate.dims} <= {*variable.dims}
+    )
+    named = {"coordinates": " ".join(beside)} if beside else {}
+    return variable.attrs | named | {"_ARRAY_DIMENSIONS": variable.dims}
 
 
 def _write_array(values: np.ndarray, folder: Path, longest: list[int | None]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import xarray as xr
 
 import palma_core as pc
 from palma_core.pipeline.selection import select
+from palma_core.results.arrays import Arrays
 from palma_core.store.results import open_result
 from palma_core.store.store import Store
 from palma_core.store.zarr_writer import write_zarr
@@ -85,18 +86,18 @@ def test_a_full_disk_leaves_nothing_half_written(mixture, palma, monkeypatch):
 
 def test_our_writer_gives_what_xarrays_does(tmp_path):
     numbers = np.random.default_rng(0).random((5, 7))
-    dataset = xr.Dataset(
+    arrays = Arrays.of(
         {
             "ragged": (("row", "ppm"), np.where(numbers > 0.8, np.nan, numbers).astype("f4")),
             "turned": (("ppm", "row"), numbers.T > 0.5, {"units": "δ"}),
             "empty": (("region", "row"), np.zeros((0, 5), int)),
             "lone": ((), 1.5),
         },
-        {"b": ("row", numbers[:, 0]), "name": np.array(["α", ""], object)},
-        {"nested": {"a": [1, None]}},
+        {"b": ("row", numbers[:, 0]), "name": ("name", np.array(["α", ""], object))},
+        nested={"a": [1, None]},
     )
-    write_zarr(dataset, tmp_path / "ours", {"ppm": 3, "row": 2})
-    dataset.to_zarr(tmp_path / "theirs", zarr_format=2, consolidated=True)
+    write_zarr(arrays, tmp_path / "ours", {"ppm": 3, "row": 2})
+    arrays.as_dataset().to_zarr(tmp_path / "theirs", zarr_format=2, consolidated=True)
     theirs = xr.open_zarr(tmp_path / "theirs", chunks=None)
     for consolidated in (True, False):
         ours = xr.open_zarr(tmp_path / "ours", chunks=None, consolidated=consolidated)
