@@ -103,7 +103,7 @@ class _ActiveSets:
             self._drop(slot)
             arrived = (-self.state[self.rank :] >= 0).all(axis=0)
             self.weights = np.where(arrived, -self.state[self.rank :], self.weights)
-            return arrived, nearest == 0
+            return np.asarray(arrived), nearest == 0
         return slot < 0, slot >= 0
 
     def _move(self) -> tuple[Integers, Floats]:
