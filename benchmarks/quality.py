@@ -11,15 +11,19 @@ from scipy.optimize import nnls
 import palma_core as pc
 from benchmarks.measure import quietly, table
 from benchmarks.signals import (
+    FOREIGN_SHAPES,
     GRID,
     NOISE_LEVELS,
+    NU,
     PAPER_B,
     SHAPES,
     SHARED,
+    band_covers,
     noisy,
     paper_signal,
     published,
     quality,
+    schulz_zimm,
 )
 from palma_core.inversion.methods import METHODS
 
@@ -89,6 +93,21 @@ def iltpy(b, decay, noise):
     return np.ravel(data.g)[::-1] * noise
 
 
+def shapes():
+    rows = []
+    cases = [(name, truth, NU) for name, truth in (SHAPES | FOREIGN_SHAPES).items()]
+    cases += [(f"Schulz-Zimm, Đ = 2, ν = {nu}", schulz_zimm(2, nu=nu), nu) for nu in (0.4, 0.75)]
+    for name, truth, nu in cases:
+        found = [
+            pc.invert(PAPER_B, noisy(PAPER_B, truth, level, DRAWS), "smooth", GRID, nu=nu)
+            for level in NOISE_LEVELS
+        ]
+        smooth = cells(np.median(quality(truth, one["distribution"])) for one in found)
+        covered = " / ".join(f"{100 * band_covers(one, truth):.0f}" for one in found)
+        rows.append([name, smooth, cells(medians(PAPER_B, truth)), covered])
+    table(["Shape", "`smooth`", "`palma`", "Its band covers, %"], rows)
+
+
 def run(_):
     if not SHARED.is_dir():
         print("The paper's vectors are in ../shared, which is absent.\n")
@@ -136,13 +155,7 @@ def run(_):
             [f"Signal {case}", "Published", "The paper's vectors", "Median over fresh noise"], rows
         )
 
-    table(
-        ["Shape", "`smooth`", "`palma`"],
-        [
-            [name, cells(medians(PAPER_B, truth, method="smooth")), cells(medians(PAPER_B, truth))]
-            for name, truth in SHAPES.items()
-        ],
-    )
+    shapes()
 
     rows = []
     solvers = {

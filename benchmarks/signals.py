@@ -22,9 +22,9 @@ def gamma(shape, grid=GRID):
     return weights / weights.sum()
 
 
-def schulz_zimm(dispersity, grid=GRID):
+def schulz_zimm(dispersity, grid=GRID, nu=NU):
     """By mass, for D = 4e-11·(M/Mw)^−ν."""
-    mass, shape = (grid / 4e-11) ** (-1 / NU), dispersity / (dispersity - 1)
+    mass, shape = (grid / 4e-11) ** (-1 / nu), dispersity / (dispersity - 1)
     weights = np.exp(shape * (np.log(mass) - mass))
     return weights / weights.sum()
 
@@ -94,5 +94,23 @@ SHAPES = {
     "bimodal, 5 apart": peak(1.5e-11, 0.25) + peak(7.5e-11, 0.25),
     "bimodal, 3 apart": peak(2e-11, 0.2) + 0.5 * peak(6e-11, 0.3),
     "bimodal, 2 apart": peak(3e-11, 0.25) + peak(6e-11, 0.2),
-    "box": 1.0 * (np.abs(np.log(GRID / 4e-11)) < 0.8),
 }
+_U = np.log(GRID / 4e-11)
+# In none of the families of `smooth`. Its band was set on the first three, and on none of the rest.
+FOREIGN_SHAPES = {
+    "logistic": np.cosh(_U / 0.5) ** -2,
+    "triangular": (1 - np.abs(_U)).clip(min=0),
+    "cos²": np.cos(np.pi / 2 * (_U / 1.2).clip(-1, 1)) ** 2,
+    "Laplace": np.exp(-np.abs(_U) / 0.3),
+    "Student, 5 degrees": (1 + (_U / 0.35) ** 2 / 5) ** -3,
+    "skewed triangle": np.interp(_U, [-1.2, 0.3, 0.7], [0, 1, 0]),
+    "trapezium": np.interp(_U, [-1, -0.4, 0.4, 1], [0, 1, 1, 0]),
+    "half ellipse": np.sqrt((1 - _U**2).clip(min=0)),
+    "box": 1.0 * (np.abs(_U) < 0.8),
+}
+
+
+def band_covers(result, truth):
+    """The share of the points above 5 % of the peak's height that lie in the band."""
+    low, high = (result[f"distribution_{side}"].values.T for side in ("low", "high"))
+    return ((low <= truth) & (truth <= high))[:, truth > 0.05 * truth.max()].mean()

@@ -180,6 +180,8 @@ def _live_briefly(facility, faults, life):
     facility.outcome.events[_FAULTS[life % 4]] += 1
     while time.time() < began + 25 and staging.stat().st_mtime < began + 2:
         time.sleep(0.02)
+    while life == 0 and time.time() < began + 120 and len(facility.at_rest()) < 3:
+        time.sleep(0.1)  # users need results to act on
     time.sleep(facility.chance.uniform(0, 1.5))
 
 
@@ -221,11 +223,11 @@ def _read(facility, finished):
 
 
 def run(scratch):
-    outcome = soak(scratch, experiments=200, kills=200)
+    outcome = soak(scratch, experiments=500, kills=200)
     assert not outcome.problems, outcome.problems
     quarters = np.array_split(outcome.memory[len(outcome.memory) // 5 :], 4)
     print(
-        f"200 experiments, 20 of them damaged, 200 kills and {dict(outcome.events)}: no problem, "
+        f"500 experiments, 50 of them damaged, 200 kills and {dict(outcome.events)}: no problem, "
         f"and {outcome.reads} results read whole as they appeared. Memory of the last life's "
         f"largest worker, by quarter: {[round(np.median(part)) for part in quarters]} MB.\n"
     )

@@ -17,14 +17,16 @@ B = PAPER_B[-1] * np.linspace(0.02, 1, ROWS) ** 2 / 4
 
 
 def columns(count):
-    """One or two peaks each, sharp to broad, at a signal-to-noise ratio of 30 to 3,000."""
+    """One to three peaks each, half of them sharp, at a signal-to-noise ratio of 20 to 10,000."""
     random = np.random.default_rng(0)
-    levels = 10 ** random.uniform(-3.5, -1.5, count)
+    levels = 1 / np.exp(random.uniform(np.log(20), np.log(10_000), count))
     truths = [
         sum(
             random.uniform(0.2, 1)
-            * peak(10 ** random.uniform(-10.5, -9.4), random.uniform(0.03, 0.5))
-            for _ in range(random.integers(1, 3))
+            * peak(
+                10 ** random.uniform(-10.5, -9.4), random.choice([0.015, random.uniform(0.1, 0.5)])
+            )
+            for _ in range(random.integers(1, 4))
         )
         for _ in range(count)
     ]
@@ -35,7 +37,7 @@ def columns(count):
     return np.hstack(decays), levels
 
 
-def peer_seconds(decays, levels):
+def peer_seconds(decays, levels, lam):
     ppxa = quietly(lambda: import_module("spike.plugins.NMR.PALMA")).PPXAplus
     kernel = np.exp(-np.outer(B, GRID))
     inverse = np.linalg.inv(np.eye(len(GRID)) + kernel.T @ kernel)
@@ -47,7 +49,7 @@ def peer_seconds(decays, levels):
             decay[:, None] / decay[0],
             level * np.sqrt(ROWS) / decay[0],
             nbiter=20000,
-            lamda=0.05,
+            lamda=lam,
             prec=1e-8,
         )
     return (time.perf_counter() - began) / len(levels)
@@ -57,14 +59,14 @@ def product_operations(decays):
     """Floating-point operations in the matrix products of one call, counted as they happen."""
     count, originals = (
         [0],
-        {name: getattr(Projection, name) for name in ("forward", "adjoint", "gram")},
+        {name: getattr(Projection, name) for name in ("forward", "adjoint", "packed_gram")},
     )
 
     def counting(name):
         def method(self, argument):
             rank, size = self.matrix.shape
             count[0] += (
-                2 * len(argument) * size * (rank * (rank + 1) // 2 if name == "gram" else rank)
+                2 * len(argument) * size * (rank * (rank + 1) // 2 if "gram" in name else rank)
             )
             return originals[name](self, argument)
 
@@ -78,11 +80,27 @@ def product_operations(decays):
     return count[0]
 
 
+def against_peer(decays, levels, lam):
+    """Seconds for each column. Ours is timed on either side of the peer's long turn."""
+
+    def ours():
+        return best_of(7, lambda: pc.invert(B, decays, diffusion=GRID, lam=lam)) / COLUMNS
+
+    before, peer = ours(), peer_seconds(decays[:, :PEER_SAMPLE], levels[:PEER_SAMPLE], lam)
+    return min(before, ours()), peer
+
+
 def run(_):
     decays, levels = columns(COLUMNS)
-    ours = best_of(5, lambda: pc.invert(B, decays, diffusion=GRID))
-    peer = peer_seconds(decays[:, :PEER_SAMPLE], levels[:PEER_SAMPLE])
-    ours = min(ours, best_of(5, lambda: pc.invert(B, decays, diffusion=GRID)))
+    times = {lam: against_peer(decays, levels, lam) for lam in (0.01, 0.05)}
+    table(
+        ["λ", "`invert`, each column", "`PPXAplus`, each column", "Ratio"],
+        [
+            [lam, f"{own * 1e6:.0f} µs", f"{peer:.2f} s", f"{peer / own:,.0f}"]
+            for lam, (own, peer) in times.items()
+        ],
+    )
+    ours = times[0.05][0] * COLUMNS
     chunks = np.array_split(np.tile(decays, 16), 8, axis=1)
 
     def threaded(threads):
@@ -100,9 +118,6 @@ def run(_):
     table(
         ["Measure", "Figure"],
         [
-            ["`invert`, each column", f"{ours / COLUMNS * 1e6:.0f} µs"],
-            ["`PPXAplus`, each column", f"{peer:.2f} s"],
-            ["Ratio", f"{peer / ours * COLUMNS:,.0f}"],
             ["Two threads over one", f"{threaded(1) / threaded(2):.2f}"],
             [
                 "Ten times the columns",

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from flows.cli.reference import reference
 from palma_core.config import Config, Model, load_config
 from palma_core.inversion.methods import METHODS
 from palma_core.results.flags import FlagCode
@@ -50,3 +51,8 @@ def test_every_setting_method_and_flag_is_in_the_manual():
     }
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     assert not {name for name in {*keys, *METHODS, *FlagCode} if f"`{name}`" not in manual}
+
+
+def test_the_reference_of_the_commands_is_their_help():
+    page = (REPOSITORY / "docs/commands.md").read_text(encoding="utf-8")
+    assert page == reference(), "run `make docs`"

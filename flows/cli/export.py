@@ -47,8 +47,9 @@ def export(
     table: Annotated[
         str | None,
         typer.Option(
+            metavar="NAME",
             help="For csv: regions, components, kinetics, rates, conversion, distributions, decays "
-            "or species."
+            "or species.",
         ),
     ] = None,
     store: StoreFolder = DEFAULT_STORE,

@@ -76,9 +76,11 @@ def inspect(
 
 @settings_options(READING | {name: PROCESSING[name] for name in ("region", "exclude_rows")})
 def calibrate(
-    path: Annotated[Path, typer.Argument(help="A diffusion experiment on water.")],
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="A diffusion experiment on water.")],
     overrides: dict[str, Any],
-    standard: Annotated[str, typer.Option(help="H2O, or HDO for residual water in D2O.")] = "H2O",
+    standard: Annotated[
+        str, typer.Option(metavar="NAME", help="H2O, or HDO for residual water in D2O.")
+    ] = "H2O",
     temperature: Annotated[
         float | None, typer.Option(metavar="K", help="By default the recorded one.")
     ] = None,
@@ -194,13 +196,24 @@ def schedule(
     ] = 53.5,
     shape_factor: Annotated[
         float,
-        typer.Option(min=0.1, max=1, help="The pulse's area over a rectangle's: 0.9 for SMSQ10."),
+        typer.Option(
+            min=0.1,
+            max=1,
+            metavar="NUMBER",
+            help="The pulse's area over a rectangle's: 0.9 for SMSQ10.",
+        ),
     ] = 0.9,
-    family: Annotated[str, typer.Option(metavar="NAME")] = "bipolar",
-    nucleus: Annotated[str, typer.Option(metavar="NAME")] = "1H",
-    steps: Annotated[int, typer.Option(min=4, max=1000, help="Different gradients.")] = 32,
-    rounds: Annotated[int, typer.Option(min=1, max=3000, help="How often each comes round.")] = 25,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    family: Annotated[str, typer.Option(metavar="NAME", help=READING["family"].help)] = "bipolar",
+    nucleus: Annotated[str, typer.Option(metavar="NAME", help=READING["nucleus"].help)] = "1H",
+    steps: Annotated[
+        int, typer.Option(min=4, max=1000, metavar="N", help="How many different gradients.")
+    ] = 32,
+    rounds: Annotated[
+        int, typer.Option(min=1, max=3000, metavar="N", help="How often each comes round.")
+    ] = 25,
+    seed: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Another gives other shuffles.")
+    ] = 0,
 ) -> None:
     """Write a shuffled gradient list for following a reaction."""
     from palma_core.kinetics.schedule import plan_fractions, write_schedule

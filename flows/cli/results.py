@@ -34,7 +34,9 @@ def list_records(store: StoreFolder = DEFAULT_STORE, as_json: AsJson = False) ->
 
 
 def prune(
-    keep: Annotated[int, typer.Option(min=1, help="Versions to keep of each record.")] = 1,
+    keep: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Versions to keep of each record.")
+    ] = 1,
     grace: Annotated[
         float,
         typer.Option(

@@ -44,7 +44,10 @@ Port = Annotated[
     int, typer.Option(min=0, max=65535, metavar="N", help="Of the dashboard; 0 takes any free one.")
 ]
 Host = Annotated[
-    str, typer.Option(help="The dashboard's address. Beyond loopback, set PALMA_PASSWORD.")
+    str,
+    typer.Option(
+        metavar="ADDRESS", help="The dashboard's address. Beyond loopback, set PALMA_PASSWORD."
+    ),
 ]
 ReadOnly = Annotated[
     bool, typer.Option("--read-only", help="The dashboard accepts no uploads and no reprocessing.")
@@ -110,7 +113,11 @@ def up(
     host: Host = LOOPBACK,
     read_only: ReadOnly = False,
     prefect_host: Annotated[
-        str, typer.Option(help="The same for Prefect. Beyond loopback, set PALMA_PREFECT_PASSWORD.")
+        str,
+        typer.Option(
+            metavar="ADDRESS",
+            help="Prefect's address. Beyond loopback, set PALMA_PREFECT_PASSWORD.",
+        ),
     ] = LOOPBACK,
 ) -> None:
     """Run the Prefect server, the watcher and the dashboard together."""

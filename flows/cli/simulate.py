@@ -24,10 +24,11 @@ class Kind(StrEnum):
 
 
 def simulate(
-    folder: Annotated[Path, typer.Argument(help="A new folder to write.")],
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="A new folder to write.")],
     kind: Annotated[
         Kind,
         typer.Option(
+            metavar="|".join(Kind),
             help=(
                 "A mixture; a degradation as one shuffled run, as a sequence of experiments, or "
                 "with a single gradient in each; or a polymerisation."
@@ -39,15 +40,18 @@ def simulate(
         typer.Option(
             min=4,
             max=20000,
+            metavar="N",
             help="By default 32, 800 for a degradation and 480 for a polymerisation.",
         ),
     ] = None,
     points: Annotated[
-        int | None, typer.Option(min=256, max=2**17, help="Complex points in a row.")
+        int | None, typer.Option(min=256, max=2**17, metavar="N", help="Complex points in a row.")
     ] = None,
     noise: Annotated[
         float | None,
-        typer.Option(min=0, max=10, help="As a fraction of the first region's integral."),
+        typer.Option(
+            min=0, max=10, metavar="NUMBER", help="As a fraction of the first region's integral."
+        ),
     ] = None,
     rate: Annotated[
         float | None,
@@ -55,7 +59,7 @@ def simulate(
             min=0, metavar="1/S", help="By default 1.9e-5, and 2e-4 for a polymerisation."
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Another gives other noise.")] = 0,
     uneven: Annotated[
         float,
         typer.Option(
@@ -63,7 +67,10 @@ def simulate(
         ),
     ] = 0.0,
     leak: Annotated[
-        float, typer.Option(min=0, max=1, help="The error of the weakest rows, as a fraction.")
+        float,
+        typer.Option(
+            min=0, max=1, metavar="NUMBER", help="The error of the weakest rows, as a fraction."
+        ),
     ] = 0.0,
     eddy_phase: Annotated[
         float,
@@ -103,7 +110,7 @@ def simulate(
 
 def demo(
     folder: Annotated[
-        Path, typer.Option(help="Where the demo keeps its data, store and pictures.")
+        Path, typer.Option(metavar="DIR", help="Where the demo keeps its data, store and pictures.")
     ] = Path("palma-demo"),
     port: Port = 0,
 ) -> None:

@@ -122,7 +122,7 @@ def _rejected(problem: Problem, cost: Floats) -> Mask:
 def model_free(problem: Problem, nu: float) -> Estimates:
     """From the posterior of `smooth`."""
     value, low, high = np.empty((3, len(problem), len(Statistics._fields)))
-    for members, posterior in posteriors(problem):
+    for members, posterior in posteriors(problem, nu):
         drawn = np.stack(statistics(posterior.draws, posterior.grid, nu), -1)
         low[members], value[members], high[members] = posterior.quantiles(
             drawn, (0.025, 0.5, 0.975)

@@ -90,6 +90,13 @@ def mass_law(
     return PowerLaw(given.prefactor, nu) if given.prefactor else None
 
 
+def exponent(source: Path, settings: Settings) -> float:
+    """ν: that of the mass law, if it has one."""
+    given, nu = settings.molar_mass, settings.analysis.nu
+    law = None if given.law == "segwe" else mass_law(source, given, nu, None)
+    return law.nu if isinstance(law, PowerLaw) else nu
+
+
 def standard_diffusion(region: Region) -> float:
     """The D by which a standard enters a law: the geometric mean of its polymer, without the
     probe's error and what lies under it. The law is applied to just that."""
@@ -157,7 +164,7 @@ class Sizing:
         if viscosity := settings.radius.viscosity:
             kelvin = _kelvin(source, settings.radius.temperature or temperature, "radius")
             product = stokes_einstein(kelvin, viscosity)
-        return cls(law.nu if isinstance(law, PowerLaw) else analysis.nu, law, probe, product)
+        return cls(exponent(source, settings), law, probe, product)
 
     def radius(self, diffusion: Estimate[Floats]) -> dict[str, Estimate[Floats]]:
         product = self.radius_times_d

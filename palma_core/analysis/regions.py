@@ -14,7 +14,7 @@ from palma_core.arrays import Floats
 from palma_core.fitting.exponentials import gaussian_lines
 from palma_core.fitting.statistics import LN10
 from palma_core.inversion.auto import Drawn, Sketch
-from palma_core.inversion.methods import CHOSEN_PER_DECAY, METHODS, for_distributions
+from palma_core.inversion.methods import CHOSEN_PER_DECAY, METHODS, for_distributions, with_nu
 from palma_core.results.arrays import Arrays
 from palma_core.results.estimate import Estimate
 from palma_core.results.instrument import Instrument
@@ -67,7 +67,7 @@ def fit_regions(
         for n, parts in enumerate(made_of.parts)
     ]
     offset = made_of.offset * problem.scale * has_width
-    inverted = _distributions(decays, components, offset, settings.inversion)
+    inverted = _distributions(decays, components, offset, with_nu(settings.inversion, sizing.nu))
     regions = [
         Region(
             name=name,

@@ -15,7 +15,7 @@ from palma_core.export.framing import Framing
 from palma_core.export.markup import html_table, printable
 from palma_core.export.series_summary import progress_notes
 from palma_core.export.summary import dispersity_notes, region_rows, species_rows
-from palma_core.inversion.methods import METHODS
+from palma_core.inversion.methods import METHODS, with_nu
 from palma_core.pipeline.selection import stored_fits
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.store.record import short_name
@@ -88,7 +88,7 @@ def _methods(result: xr.Dataset, made: Provenance, nu: float) -> tuple[str, list
     method, grid = METHODS[settings.inversion.method], result["diffusion"].values
     options = ", ".join(
         f"{key} = {value}"
-        for key, value in method.options(**settings.inversion.options)
+        for key, value in method.options(**with_nu(settings.inversion, nu).options)
         if value is not None and key != "iterations"
     )
     citations = [method.citation]

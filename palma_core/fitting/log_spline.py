@@ -1,16 +1,18 @@
 """The shapes that `smooth` considers: a few skewed peaks in ln D, times exp(a spline).
 
-    x(u) = Σ aₖ·exp(f((u − μₖ)/σₖ, qₖ)) · exp(Σ cⱼ·Bⱼ(u)),    f(z, q) = (1 + q·z − exp(q·z))/q²
+    x(u) = Σ aₖ·exp(f(wₖ, qₖ)) · exp(Σ cⱼ·Bⱼ(u)),    f(w, q) = (1 + q·w − exp(q·w))/q²
+    wₖ = sinh(δₖ·asinh((u − μₖ)/σₖ))/δₖ
 
-One peak with q = 0 is the log-normal; q > 0 gives the gamma family, q < 0 Schulz-Zimm's. Every
-parameter is a prior mean plus a prior spread times a standard normal number, and those numbers are
-what is fitted. A spread of zero switches a part off, so all hypotheses share one piece of code.
+One peak with q = 0 and δ = 1 is the log-normal; q > 0 gives the gamma family, q < 0 Schulz-Zimm's.
+δ > 1 cuts the tails short, and δ < 1 draws them out. Every parameter is a prior mean plus a prior
+spread times a standard normal number, and those numbers are what is fitted. A spread of zero
+switches a part off, so all hypotheses share one piece of code.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import lgamma
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from palma_core.fitting.exponentials import clusters
 from palma_core.fitting.splines import cubic_b_spline
 
 _PEAKS = 4
+_EACH = 5  # parameters of a peak
 _RIPPLES = 10
 _SHARP = -30.0  # ln σ of a line that is as narrow as the grid can show
 _USUAL_WIDTH = 0.33  # σ in ln D
@@ -30,15 +33,18 @@ class Hypothesis(NamedTuple):
     skew: float = 0.0  # prior spread of q
     ripple: float = 0.0  # prior spread of the spline, in ln x
     log_prior: float = 0.0
-    tie: float = 0.0  # q over σ
+    family: Literal["gamma", "schulz-zimm"] | None = None  # which ties q to σ
+    tails: float = 0.0  # prior spread of ln δ
 
 
 # The priors were set on simulated shapes, the PALMA paper's B and C2 among them.
 HYPOTHESES = (
     Hypothesis(1, log_prior=0.5),
-    Hypothesis(1, tie=1.0),  # gamma
-    Hypothesis(1, tie=-1 / 0.55),  # Schulz-Zimm
+    Hypothesis(1, family="gamma"),
+    Hypothesis(1, family="schulz-zimm"),
     Hypothesis(1, skew=1.5),
+    Hypothesis(1, skew=0.3, tails=0.35, log_prior=-1),
+    Hypothesis(1, skew=1.5, tails=0.5, ripple=0.25, log_prior=-1.5),
     Hypothesis(1, skew=1.5, ripple=0.7, log_prior=-0.5),
     Hypothesis(2, log_prior=-1),
     Hypothesis(2, skew=0.7, ripple=0.3, log_prior=-2),
@@ -56,7 +62,10 @@ class _Peaks(NamedTuple):
     owner: Integers
     slot: Integers
     z: Floats
-    slope: Floats  # ∂f/∂z
+    w: Floats
+    slope: Floats  # ∂f/∂w
+    warped: Integers  # the peaks whose δ is fitted
+    delta: Floats  # of those alone
     q: Floats
     width: Floats
     free: Floats  # the share of σ² that is not the grid's own
@@ -67,12 +76,12 @@ class _Peaks(NamedTuple):
 
 @dataclass(frozen=True)
 class Shapes:
-    """A batch of priors. Parameters: ln a, μ, ln σ, q (each for all peaks), then the spline's."""
+    """A batch of priors. Parameters: ln a, μ, ln σ, q and ln δ of all peaks, then the cⱼ."""
 
     grid: Floats  # ln D, evenly spaced
     mean: Floats  # (n, parameters)
     spread: Floats
-    tie: Floats  # (n,)
+    tie: Floats  # (n,) q over σ
     ripples: Floats  # (n, _RIPPLES, grid)
 
     def take(self, chosen: Integers) -> Self:
@@ -91,45 +100,68 @@ class Shapes:
     def jacobian(self, normal: Floats, forward: Callable[[Floats], Floats]) -> Floats:
         """Of forward(distribution), for one draw (n, parameters): (n, parameters, any)."""
         peaks = self._peaks(normal[:, None])
-        z, slope, q, width = peaks.z, peaks.slope, peaks.q, peaks.width
-        by_skew = (z * slope - 2 * (z + slope) / q) / q
-        by_width = (self.tie[peaks.owner, None, None] * width * by_skew - slope * z) * peaks.free
-        changes = np.concatenate([np.ones_like(z), -slope / width, by_width, by_skew], axis=1)
+        z, w, q, width, warped = peaks.z, peaks.w, peaks.q, peaks.width, peaks.warped
+        by_skew = (w * peaks.slope - 2 * (w + peaks.slope) / q) / q
+        by_z, by_tails = peaks.slope.copy(), np.zeros_like(z)
+        cosh = np.hypot(1, peaks.delta * w[warped])
+        by_tails[warped] = by_z[warped] * (cosh * np.arcsinh(z[warped]) - w[warped])
+        by_z[warped] *= cosh / np.hypot(1, z[warped])
+        by_width = (self.tie[peaks.owner, None, None] * width * by_skew - by_z * z) * peaks.free
+        changes = np.hstack([np.ones_like(z), -by_z / width, by_width, by_skew, by_tails])
         changes[:, 1:] -= changes[:, 1:] @ peaks.plain.swapaxes(1, 2)  # a peak keeps its area
         changes *= peaks.plain * peaks.factor
 
         stack = np.zeros((*normal.shape, len(self.grid)))
-        stack[peaks.owner[:, None], peaks.slot[:, None] + _PEAKS * np.arange(4)] = changes
-        stack[:, 4 * _PEAKS :] = self.ripples * peaks.total
+        stack[peaks.owner[:, None], peaks.slot[:, None] + _PEAKS * np.arange(_EACH)] = changes
+        stack[:, _EACH * _PEAKS :] = self.ripples * peaks.total
         return forward(stack) * self.spread[:, :, None]
 
     def _peaks(self, normal: Floats) -> _Peaks:
         values = self.mean[:, None] + self.spread[:, None] * normal
         owner, slot = np.nonzero(self.spread[:, :_PEAKS])
-        area, centre, log_width, q = (values[owner, :, slot + n * _PEAKS, None] for n in range(4))
+        area, centre, log_width, q, tails = (
+            values[owner, :, slot + n * _PEAKS, None] for n in range(_EACH)
+        )
         own, floor = np.exp(2 * log_width.clip(max=3)), (0.55 * (self.grid[1] - self.grid[0])) ** 2
         width = np.sqrt(own + floor)
         z = (self.grid - centre.clip(self.grid[0], self.grid[-1])) / width
         q = q + self.tie[owner, None, None] * width
         q = np.where(np.abs(q) < 1e-4, 1e-4, q)
-        slope = np.expm1(np.minimum(q * z, 30)) / -q
-        plain = np.exp(np.maximum((z + slope) / q, -100))
+        warped = np.flatnonzero(self.spread[owner, slot + (_EACH - 1) * _PEAKS])
+        w, delta = z.copy(), np.exp(tails[warped].clip(-2, 2))
+        w[warped] = np.sinh(delta * np.arcsinh(z[warped])) / delta
+        slope = np.expm1(np.minimum(q * w, 30)) / -q
+        plain = np.exp(np.maximum((w + slope) / q, -100))
         plain /= plain.sum(axis=-1, keepdims=True)
-        spline = np.exp(np.minimum(values[..., 4 * _PEAKS :] @ self.ripples, 20))
-        factor = np.exp(area.clip(max=10)) * spline[owner]
+        spline = values[..., _EACH * _PEAKS :] @ self.ripples
+        factor = np.exp(area.clip(max=10)) * np.exp(np.minimum(spline, 20))[owner]
         total = np.add.reduceat(plain * factor, np.flatnonzero(slot == 0))
-        return _Peaks(owner, slot, z, slope, q, width, own / (own + floor), plain, factor, total)
+        return _Peaks(
+            owner,
+            slot,
+            z,
+            w,
+            slope,
+            warped,
+            delta,
+            q,
+            width,
+            own / (own + floor),
+            plain,
+            factor,
+            total,
+        )
 
 
-def priors(grid: Floats, rough: Floats, spikes: Floats) -> tuple[Shapes, Floats, Floats]:
+def priors(grid: Floats, rough: Floats, spikes: Floats, nu: float) -> tuple[Shapes, Floats, Floats]:
     """For each decay and hypothesis in turn: the prior, a start, and the log of its probability.
 
     `rough` and `spikes`, (decays, grid), are a smooth and a sparse first estimate.
     """
     total = rough.sum(axis=1).clip(min=1e-12)
     _, centre, width = (part[:, 0] for part in clusters(grid, rough, 1))
-    ripples = _ripples((grid - centre[:, None]) / np.maximum(width, 0.1)[:, None])
-    shape = (len(rough), len(HYPOTHESES), 4, _PEAKS)
+    ripples = unit_splines((grid - centre[:, None]) / np.maximum(width, 0.1)[:, None], _RIPPLES)
+    shape = (len(rough), len(HYPOTHESES), _EACH, _PEAKS)
     mean, spread, start = np.zeros(shape), np.zeros(shape), np.zeros(shape)
     mean[:, :, 1] = centre[:, None, None]
     for index, hypothesis in enumerate(HYPOTHESES):
@@ -137,23 +169,26 @@ def priors(grid: Floats, rough: Floats, spikes: Floats) -> tuple[Shapes, Floats,
         own = np.s_[:, index, :, :count]
         mean[own][:, 0] = np.log(total / count)[:, None]
         mean[own][:, 2] = np.log(_USUAL_WIDTH) if hypothesis.broad else _SHARP
-        spread[own] = np.array([1.3, 1.3, 0.7 * bool(hypothesis.broad), hypothesis.skew])[:, None]
+        spreads = 1.3, 1.3, 0.7 * bool(hypothesis.broad), hypothesis.skew, hypothesis.tails
+        spread[own] = np.array(spreads)[:, None]
         area, middle, size = clusters(grid, rough if hypothesis.broad else spikes, count)
-        guess = np.stack([np.log(area), middle, np.log(size.clip(min=0.05)), 0 * area], axis=1)
+        guess = np.zeros_like(mean[own])
+        guess[:, :3] = np.stack([np.log(area), middle, np.log(size.clip(min=0.05))], axis=1)
         start[own] = ((guess - mean[own]) / spread[own].clip(min=1e-9)) * (spread[own] > 0)
 
     def flat(of_peaks: Floats, of_spline: Floats) -> Floats:
         spline = np.broadcast_to(of_spline[:, None], (*shape[:2], _RIPPLES))
         return np.concatenate([of_peaks.reshape(*shape[:2], -1), spline], axis=2).reshape(
-            -1, 4 * _PEAKS + _RIPPLES
+            -1, _EACH * _PEAKS + _RIPPLES
         )
 
     none, ripple = np.zeros(len(HYPOTHESES)), np.array([h.ripple for h in HYPOTHESES])
+    ties = {None: 0.0, "gamma": 1.0, "schulz-zimm": -1 / nu}
     shapes = Shapes(
         grid,
         flat(mean, none),
         flat(spread, ripple),
-        np.tile([h.tie for h in HYPOTHESES], len(rough)),
+        np.tile([ties[h.family] for h in HYPOTHESES], len(rough)),
         ripples.repeat(len(HYPOTHESES), 0),
     )
     # Peaks can swap places, so each optimum stands for k! equal ones.
@@ -161,7 +196,7 @@ def priors(grid: Floats, rough: Floats, spikes: Floats) -> tuple[Shapes, Floats,
     return shapes, flat(start.clip(-4, 4), none), np.array(log_prior)
 
 
-def _ripples(z: Floats) -> Floats:
-    """Cubic B-splines over ±4 standard deviations, (decays, _RIPPLES, grid), of unit variance."""
-    knots, spacing = np.linspace(-4, 4, _RIPPLES, retstep=True)
+def unit_splines(z: Floats, count: int) -> Floats:
+    """Cubic B-splines over ±4 standard deviations, (decays, count, grid), of unit variance."""
+    knots, spacing = np.linspace(-4, 4, count, retstep=True)
     return cubic_b_spline((z[:, None] - knots[:, None]) / spacing) / 0.7

@@ -6,14 +6,16 @@ data decide how much detail they can support.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from palma_core.arrays import Floats, Integers, Mask
 from palma_core.fitting.descent import Damping, Descent, Trial
 from palma_core.fitting.entropy import entropic_estimate
+from palma_core.fitting.exponentials import clusters
 from palma_core.fitting.linear import add_to_diagonal, row_dot
-from palma_core.fitting.log_spline import HYPOTHESES, Shapes, priors
+from palma_core.fitting.log_spline import HYPOTHESES, Shapes, priors, unit_splines
 from palma_core.fitting.problem import POSTERIOR_FLOOR, Problem
 from palma_core.fitting.projection import Projection
 
@@ -23,8 +25,10 @@ _STEPS = 40
 _DAMPING = Damping(0.01, 0.25, 8)
 _SETTLED = 0.02  # in χ²
 _HOPELESS = 25.0  # χ² behind the leader, at a pace that cannot make it up
-_KEPT = 4  # hypotheses that are drawn from
+_KEPT = 6  # hypotheses that are drawn from
 _DRAWS = 16
+# Of the peak's height. Set on simulated logistic, triangular and cos² peaks.
+_DETAIL, _DETAIL_KNOTS = 0.13, 20
 _ASTRAY = 30.0  # χ² by which a draw may miss the valley before it counts for little
 
 
@@ -34,8 +38,10 @@ class Posterior:
     draws: Floats  # (decays, draws, grid)
     weights: Floats  # (decays, draws), summing to 1
     parameters: Floats  # (decays,) how many the data determine
+    batch: Projection
+    noise: Floats  # (decays,)
 
-    @property
+    @cached_property
     def estimate(self) -> Floats:
         """The distribution with the least expected logarithm of its relative error.
 
@@ -50,6 +56,23 @@ class Posterior:
             weights = self.weights / (distance + typical)
         return centre
 
+    def unseen_detail(self) -> Floats:
+        """The standard deviation, (decays, grid), of detail that no hypothesis describes.
+
+        A Gaussian process on the estimate, of which there remains what the decay cannot show.
+        """
+        x = self.estimate
+        _, centre, width = (part[:, 0, None] for part in clusters(self.grid, x, 1))
+        z = (self.grid - centre) / np.maximum(width, 0.1)
+        height = _DETAIL * np.sqrt(x * x.max(axis=1, keepdims=True))
+        basis = unit_splines(z, _DETAIL_KNOTS) * height[:, None]
+        seen = np.nan_to_num(self.batch.forward_stack(basis)) / self.noise[:, None, None]
+        directions, strength, _ = np.linalg.svd(seen, full_matrices=False)
+        settled = (strength**2 / (1 + strength**2))[..., None] * (
+            directions.swapaxes(1, 2) @ basis
+        ) ** 2
+        return np.sqrt(((basis**2).sum(axis=1) - settled.sum(axis=1)).clip(min=0))
+
     def quantiles(self, values: Floats, levels: tuple[float, ...]) -> Floats:
         """Of `values`, (decays, draws, ...), over the draws."""
         order = np.argsort(np.moveaxis(values, 1, -1), axis=-1)
@@ -63,7 +86,7 @@ class Posterior:
         return np.moveaxis(picked, -1, 0)
 
 
-def posteriors(problem: Problem) -> Iterator[tuple[Integers, Posterior]]:
+def posteriors(problem: Problem, nu: float) -> Iterator[tuple[Integers, Posterior]]:
     """The posterior of each batch of decays, with their positions in `problem`."""
     grid = np.geomspace(problem.diffusion.min(), problem.diffusion.max(), _GRID_POINTS)
     if len(grid) != len(problem.diffusion) or not np.allclose(grid, problem.diffusion, 1e-9, 0):
@@ -75,7 +98,7 @@ def posteriors(problem: Problem) -> Iterator[tuple[Integers, Posterior]]:
             batch = projection.take(np.arange(first, min(first + _BATCH, len(projection))))
             members = batch.members
             first_estimates = np.nan_to_num(rough[members]), problem.best_fit[0][members]
-            yield members, _posterior(batch, noise[members], np.log(grid), *first_estimates)
+            yield members, _posterior(batch, noise[members], np.log(grid), nu, *first_estimates)
 
 
 @dataclass(frozen=True)
@@ -101,10 +124,10 @@ class _Misfit:
 
 
 def _posterior(
-    batch: Projection, noise: Floats, grid: Floats, rough: Floats, spikes: Floats
+    batch: Projection, noise: Floats, grid: Floats, nu: float, rough: Floats, spikes: Floats
 ) -> Posterior:
     count, kinds = len(batch), len(HYPOTHESES)
-    shapes, start, log_prior = priors(grid, rough, spikes)
+    shapes, start, log_prior = priors(grid, rough, spikes, nu)
     owner = np.arange(count).repeat(kinds)
     misfit = _Misfit(shapes, batch.take(owner), noise[owner])
     best, cost = _optimise(misfit, start, kinds)
@@ -127,6 +150,8 @@ def _posterior(
         draws.reshape(count, -1, len(grid)),
         (quality * weight.reshape(-1, 1)).reshape(count, -1),
         row_dot(determined, weight),
+        batch,
+        noise,
     )
 
 

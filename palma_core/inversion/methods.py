@@ -51,7 +51,9 @@ METHODS = {
         finished_by="palma",
     ),
     "palma": Method(palma.solve, "PALMA", _PALMA, palma.PalmaOptions),
-    "smooth": Method(smooth.solve, "Bayesian averaging over log-spline shapes", _OWN, chunk=64),
+    "smooth": Method(
+        smooth.solve, "Bayesian averaging over log-spline shapes", _OWN, smooth.SmoothOptions, 64
+    ),
     "tailored": Method(
         tailored.solve, "the tailored ℓp norm", _TAILORED, tailored.TailoredOptions, 256
     ),
@@ -86,6 +88,13 @@ def for_distributions(settings: InversionSettings) -> InversionSettings:
     return settings.model_copy(
         update={"method": METHODS[settings.method].finished_by or settings.method}
     )
+
+
+def with_nu(settings: InversionSettings, nu: float) -> InversionSettings:
+    """A method that needs the exponent in D ∝ M^−ν gets that of the analysis."""
+    if "nu" not in METHODS[settings.method].options.model_fields:
+        return settings
+    return settings.model_copy(update={"nu": nu} | settings.options)
 
 
 def checked_options(method: str, options: Mapping[str, Any]) -> Options:

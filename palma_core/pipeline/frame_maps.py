@@ -24,7 +24,7 @@ def invert_frames(
     runner: Runner,
     earlier: "xr.Dataset | None",
 ) -> list[Floats]:
-    settings = for_distributions(data.settings.inversion)  # frames share no species
+    settings = for_distributions(data.inversion)  # frames share no species
     kept = _unchanged_frames(data, decays, frames, earlier) if earlier is not None else 0
     blocks = list(frames.take(slice(kept, None)).blocks(min(METHODS[settings.method].chunk, 256)))
     chunks = [frame_decays(decay, block)[0] for decay in decays.values() for block in blocks]

@@ -21,7 +21,7 @@ _MEANINGS = {
 
 def invert_map(data: Preprocessed, runner: Runner) -> Arrays:
     """`distribution` on the whole ppm axis, zero without signal, and how each column fared."""
-    settings, chosen, columns = data.settings.inversion, data.spectra.columns, data.columns()
+    settings, chosen, columns = data.inversion, data.spectra.columns, data.columns()
     blanks: dict[str, np.generic] = {"converged": np.False_, "chi2": np.float32("nan")}
     if METHODS[settings.method].finished_by:
         blanks["drawn"] = np.int8(Drawn.NOTHING)
@@ -58,7 +58,7 @@ def _sketch_and_finish(
 ) -> dict[str, np.ndarray]:
     """All columns decide together what is sharp. Only the rest is fanned out."""
     sketch = runner.run(sketch_lines, data, columns)
-    rest = _invert_all(columns.left_by(sketch), for_distributions(data.settings.inversion), runner)
+    rest = _invert_all(columns.left_by(sketch), for_distributions(data.inversion), runner)
     whole = sketch.finished(rest.pop("distribution").T) if rest else sketch.lines
     fit = sketch.fit + (whole - sketch.lines) @ columns.attenuation(columns.grid)
     solved = {"distribution": whole.T, "drawn": sketch.drawn, "chi2": columns.chi2(fit)}

@@ -9,10 +9,11 @@ import numpy as np
 import palma_core
 from palma_core.analysis.decays import Decays, Lines, grid_for, integrate
 from palma_core.analysis.instrument import as_seen, examine_instrument
-from palma_core.analysis.molar_mass import Sizing
+from palma_core.analysis.molar_mass import Sizing, exponent
 from palma_core.analysis.validity import calibration_flags
 from palma_core.arrays import Floats
 from palma_core.fitting.kernel import Attenuation
+from palma_core.inversion.methods import with_nu
 from palma_core.pipeline.reading import Input
 from palma_core.preprocessing.artefacts import without_artefacts
 from palma_core.preprocessing.pooling import pooled_rows
@@ -23,7 +24,7 @@ from palma_core.results.arrays import Arrays
 from palma_core.results.attributes import Findings, Provenance
 from palma_core.results.flags import gravest_first
 from palma_core.results.instrument import Instrument, Probe, ProbeSource
-from palma_core.settings import Range, Settings
+from palma_core.settings import InversionSettings, Range, Settings
 from palma_core.store.record import now
 
 if TYPE_CHECKING:
@@ -46,6 +47,10 @@ class Preprocessed:
     member: Floats | None = None  # (rows,) which experiment of a series each row is from
     instrument: Instrument = field(default_factory=Instrument)
     stored_lines: Lines | None = None  # of a series, whose spectra need then not be loaded whole
+
+    @property
+    def inversion(self) -> InversionSettings:
+        return with_nu(self.settings.inversion, exponent(self.source, self.settings))
 
     def regions(self) -> dict[str, Range]:
         return self.settings.regions or find_regions(self.spectra)

@@ -4,11 +4,13 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import xarray as xr
 
 import palma_core as pc
+from palma_core.inversion import smooth
 from tests.helpers import codes, edit, palma_process, region_options
 
 REGION_KEYS = {
@@ -185,3 +187,32 @@ def test_a_terminal_gets_a_progress_bar(mixture, tmp_path):
         while "━".encode() not in shown or b"mixture: " not in shown:
             shown += os.read(ours, 4096)  # raises OSError if the command ends without a bar
     os.close(ours)
+
+
+def test_sets_side_by_side_give_what_they_give_alone(mixture, tmp_path):
+    tree = tmp_path / "tree"
+    for name in "abc":
+        shutil.copytree(mixture, tree / name)
+    (tree / "b/ser").write_bytes(b"")
+
+    def run(store, *paths):
+        command = [sys.executable, "-m", "flows", "run", *paths, "--json", "--store", store]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=200)
+        return done.returncode, [json.loads(line) for line in done.stdout.splitlines()]
+
+    (status, together), (_, [alone]) = run(tmp_path / "s1", tree), run(tmp_path / "s2", tree / "a")
+    assert status == 1
+    assert [(Path(one["source"]).name, one["status"]) for one in together] == [
+        ("a", "done"),
+        ("b", "failed"),
+        ("c", "done"),
+    ]
+    assert together[0]["regions"] == together[2]["regions"] == alone["regions"]
+
+
+def test_smooth_is_given_the_users_nu(mixture, palma, monkeypatch):
+    seen, real = set(), smooth.posteriors
+    monkeypatch.setattr(smooth, "posteriors", lambda given, nu: seen.add(nu) or real(given, nu))
+    done = palma("run", mixture, "--method=smooth", "--nu=0.4", "--exclude=0:5.4", "--no-prefect")
+    assert done.exit_code == 0
+    assert seen == {0.4}

@@ -4,15 +4,18 @@ from scipy.optimize import curve_fit, nnls
 
 import palma_core as pc
 from benchmarks.signals import (
+    FOREIGN_SHAPES,
     GRID,
     PAPER_B,
     SHAPES,
+    band_covers,
     gaussian_width,
     noisy,
     paper_signal,
     peak,
     published,
     quality,
+    schulz_zimm,
 )
 
 FINE = np.geomspace(1e-13, 1e-8, 1000)
@@ -82,10 +85,25 @@ def test_smooth_is_no_worse_than_palma_and_its_band_holds_the_truth(shape):
     assert np.median(quality(truth, smooth["distribution"])) >= np.median(
         quality(truth, palma["distribution"])
     )
-    inside = (truth >= smooth["distribution_low"].values.T) & (
-        truth <= smooth["distribution_high"].values.T
+    assert band_covers(smooth, truth) > 0.85
+
+
+@pytest.mark.parametrize("shape", ["logistic", "triangular", "cos²", "Laplace", "trapezium"])
+def test_smooths_band_holds_shapes_that_it_does_not_know(shape):
+    truth = FOREIGN_SHAPES[shape]
+    found = pc.invert(PAPER_B, noisy(PAPER_B, truth, 1e-4, 8), "smooth", GRID)
+    assert band_covers(found, truth) > 0.85
+    assert (found["distribution_high"] - found["distribution_low"]).max() < 0.6 * truth.max()
+
+
+def test_smooth_gains_by_the_true_nu():
+    truth = schulz_zimm(2, nu=0.35)
+    decays = noisy(PAPER_B, truth, 1e-4, 8)
+    told, untold = (
+        np.median(quality(truth, pc.invert(PAPER_B, decays, "smooth", GRID, **nu)["distribution"]))
+        for nu in ({"nu": 0.35}, {})
     )
-    assert inside[:, truth > 0.05 * truth.max()].mean() > 0.8
+    assert told > untold + 5
 
 
 def test_mono_and_bayes_agree_with_curve_fit_on_d_and_its_error():
