@@ -117,6 +117,18 @@ def run(scratch):
     for lines, points in ((14, 16_384), (75, 32_768)):
         measured = fresh(scratch, "run", extract(scratch / "extract", lines, points))
         report(f"`palma run`, 50 rows, {columns_inverted(scratch):,} columns", measured)
+    for count in (10, 100):
+        edges = np.linspace(0.5, 9, count + 1)
+        regions = [f"--region=r{n}={edges[n]:.3f}:{edges[n + 1]:.3f}" for n in range(count)]
+        measured = fresh(scratch, "run", scratch / "extract", *regions, repeats=1)
+        parts = sum(len(one.components) for one in Store(scratch / "store").records()[0].regions)
+        report(f"The same, {count} regions with {parts} components", measured)
+    fresh(scratch, "run", scratch / "extract", repeats=1)
+    fill(Store(scratch / "store"), 51)
+    for count in (5, 50):
+        ids, values = [f"copy-{n}" for n in range(count)], ",".join(map(str, range(count)))
+        measured = whole_process("study", *ids, f"--by=x={values}", "--store", scratch / "store")
+        report(f"`palma study` of {count} such experiments", measured)
     for count in (50, 500, 5000):
         fill(Store(scratch / "store"), count)
         report(

@@ -32,7 +32,7 @@ def simulate(
             help=(
                 "A mixture; a degradation as one shuffled run, as a sequence of experiments, or "
                 "with a single gradient in each; or a polymerisation."
-            )
+            ),
         ),
     ] = Kind.MIXTURE,
     rows: Annotated[

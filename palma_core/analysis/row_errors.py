@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import chdtri
 
 from palma_core.arrays import Floats, Mask
-from palma_core.fitting.least_squares import finite_differences
 from palma_core.fitting.problem import Problem
 from palma_core.fitting.shapes import ShapeModel, fit_shape
 
@@ -79,14 +78,13 @@ def _residuals(problem: Problem) -> tuple[Floats, Floats]:
     """(lines, rows) each: the residual, and how far the fit follows that row."""
     model = ShapeModel("log-normal", 1.0, problem.b_scale)
     fit = fit_shape(problem, model)
-    curves = finite_differences(lambda values, _: model.decays(values, problem.attenuation))
-    slopes = curves(fit.parameters, np.arange(len(problem))) * problem.weights[:, None]
+    slopes = model.slopes(fit.parameters, problem.attenuation) * problem.weights[:, None]
     leverage = (np.linalg.qr(slopes.swapaxes(1, 2))[0] ** 2).sum(axis=2).clip(max=0.999)
 
     # A mixture is no error of the rows. But what only the first rows see could be one.
     b = np.unique(problem.attenuation.b)
     fastest = max(3 / b[min(3, len(b) - 1)], 1.5 * np.exp(fit.statistics.mean.max()))
-    free = replace(problem, diffusion=np.geomspace(0.02 / b[-1], fastest, 96))
+    free = replace(problem, diffusion=np.geomspace(0.02 / b[-1], fastest, 96), gap=0.02)
     amplitudes, least = free.best_fit
     mixed = fit.cost > 2.5 * least + 10 * free.noise**2
     fitted = np.where(

@@ -29,6 +29,17 @@ class Attenuation:
         """The surviving fraction, with the rows as a new last axis."""
         return self._surviving(np.multiply.outer(diffusion, self.b))
 
+    def with_slope(self, diffusion: Floats) -> tuple[Floats, Floats]:
+        """Also its derivative by ln D, which takes no further exponential."""
+        product = np.minimum(np.multiply.outer(diffusion, self.b), _DEEPEST)
+        if self.nonuniformity and not self.parts:
+            surviving = self._surviving(product)
+            return surviving, (self._surviving(product * (1 + 1e-7)) - surviving) / 1e-7
+        factors, shares = np.array(self.parts or [(1.0, 1.0)]).T
+        each = np.multiply.outer(-factors, product.ravel())
+        sums = np.array([shares, -shares * factors]) @ np.exp(each, out=each)
+        return sums[0].reshape(product.shape), sums[1].reshape(product.shape) * product
+
     def row_by_row(self, diffusion: Floats) -> Floats:
         """For (rows, any) coefficients, each row's under that row's b."""
         return self._surviving(diffusion * self.b[:, None])

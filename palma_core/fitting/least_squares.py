@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from palma_core.fitting.linear import add_to_diagonal, row_dot, solve_each
 Evaluation = Callable[[Floats, Integers], Floats]
 
 _DIFFERENCE_STEP = 1e-6
+_SETTLED = 1e-5  # of the cost: with 100 rows, such a step is 3 % of a standard error
 _DAMPING = Damping(1e-4, 0.1, 10, least=1e-12)
 
 
@@ -27,7 +29,7 @@ class Optimum:
     def cost(self) -> Floats:
         return row_dot(self.residual, self.residual)
 
-    @property
+    @cached_property
     def influence(self) -> Floats:
         """(n, p, m): how far each parameter moves for a unit change of each residual."""
         return np.linalg.pinv(np.nan_to_num(self.jacobian), rcond=1e-12).swapaxes(1, 2)
@@ -40,7 +42,8 @@ def minimise(
     jacobians: Evaluation | None = None,
     steps: int = 60,
 ) -> Optimum:
-    """Minimise each row's sum of squared residuals, for parameters of order 1 within `bounds`."""
+    """Minimise each row's sum of squared residuals, for parameters of order 1 within `bounds`.
+    `jacobians` is asked only about the values that `residuals` was last given."""
     differentiate = jacobians or finite_differences(residuals)
     low, high = bounds
     values, every = start.clip(low, high), np.arange(len(start))
@@ -58,13 +61,13 @@ def minimise(
         add_to_diagonal(normal, descent.damping[pending, None] * scale)
         step = -solve_each(normal, gradient)
         step[~np.isfinite(step)] = 0
-        trial = (here + step).clip(low, high)
+        trial = np.minimum(np.maximum(here + step, low), high)
         error = residuals(trial, pending)
 
         def unfinished(taken: Mask) -> Mask:
             if taken.any():
                 jacobian[pending[taken]] = differentiate(trial[taken], pending[taken])
-            return -row_dot(gradient, step) > 1e-7 * cost + 1e-26
+            return -row_dot(gradient, step) > _SETTLED * cost + 1e-26
 
         return Trial(trial, error, row_dot(error, error), unfinished)
 

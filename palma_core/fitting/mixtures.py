@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from palma_core.arrays import Floats, Integers, Mask
-from palma_core.fitting.least_squares import Optimum, finite_differences, minimise
+from palma_core.fitting.least_squares import Optimum, minimise
 from palma_core.fitting.problem import Problem
 from palma_core.fitting.shapes import ShapeModel, shape_bounds
 
@@ -15,6 +15,7 @@ MOST_SHARP = 3
 # the constant.
 BROAD, AMOUNTS, PLACES, OFFSET = slice(0, 3), slice(3, 6), slice(6, 9), 9
 FREE = 10.0  # the prior spread of a sharp part's ln D, if its species is not known
+_LINEAR = np.r_[0, AMOUNTS, OFFSET]  # the parameters that the decay is proportional to
 
 
 @dataclass(frozen=True)
@@ -68,33 +69,26 @@ def fit_mixtures(
     pull = noise[mixtures.decay, None] / np.where(has_sharp, mixtures.spread, np.inf)
     weights = np.broadcast_to(problem.weights, problem.decays.shape)[mixtures.decay]
 
-    def broad(values: Floats, which: Integers) -> Floats:
-        curves = np.zeros((len(values), weights.shape[1]))
-        for index, model in enumerate(models):
-            if (rows := mixtures.shape[which] == index).any():
-                curves[rows] = model.decays(values[rows], problem.attenuation)
-        return curves
-
-    def sharp(places: Floats, which: Integers) -> Floats:
-        return problem.attenuation(np.exp(places) / problem.b_scale) * has_sharp[which, :, None]
+    slopes = np.zeros((*mixtures.values.shape, weights.shape[1]))  # at the values last tried
+    slopes[:, OFFSET] = mixtures.offset[:, None]
 
     def residuals(values: Floats, which: Integers) -> Floats:
-        curve = broad(values[:, BROAD], which)
-        curve += np.einsum("nk,nkm->nm", values[:, AMOUNTS], sharp(values[:, PLACES], which))
-        curve += (values[:, OFFSET] * mixtures.offset[which])[:, None]
+        own = slopes[which]
+        for index, model in enumerate(models):
+            if (rows := mixtures.shape[which] == index).any():
+                own[rows, BROAD] = model.slopes(values[rows, BROAD], problem.attenuation)
+        curves, turns = problem.attenuation.with_slope(np.exp(values[:, PLACES]) / problem.b_scale)
+        own[:, AMOUNTS] = curves * has_sharp[which, :, None]
+        own[:, PLACES] = turns * (values[:, AMOUNTS] * has_sharp[which])[:, :, None]
+        slopes[which] = own
+        curve = np.einsum("np,npm->nm", values[:, _LINEAR], own[:, _LINEAR])
         prior = (values[:, PLACES] - mixtures.centre[which]) * pull[which]
         return np.hstack([problem.misfit(curve, mixtures.decay[which]), prior])
 
     def jacobians(values: Floats, which: Integers) -> Floats:
-        slopes = np.zeros((*values.shape, weights.shape[1]))
-        slopes[:, BROAD] = finite_differences(broad)(values[:, BROAD], which)
-        slopes[:, AMOUNTS] = curves = sharp(values[:, PLACES], which)
-        moved = (sharp(values[:, PLACES] + 1e-6, which) - curves) / 1e-6
-        slopes[:, PLACES] = moved * values[:, AMOUNTS, None]
-        slopes[:, OFFSET] = mixtures.offset[which, None]
         of_priors = np.zeros((*values.shape, MOST_SHARP))
         of_priors[:, PLACES] = pull[which, None] * np.eye(MOST_SHARP)
-        return np.concatenate([slopes * weights[which, None], of_priors], axis=2)
+        return np.concatenate([slopes[which] * weights[which, None], of_priors], axis=2)
 
     low, high = shape_bounds(problem)
     bounds = (

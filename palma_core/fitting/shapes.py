@@ -5,7 +5,9 @@ They are fitted by σ², on which the decay depends linearly even at zero width,
 monodisperse sample gets an interval that starts at 1.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from palma_core.fitting.statistics import Statistics, named, statistics
 SHAPES = ("log-normal", "gamma", "schulz-zimm")
 WIDEST_VARIANCE = 9.0
 _SKEWNESS, _KURTOSIS = 0.4, 0.8  # by how much real samples may depart from a shape: a judgement
+_NARROWEST = 1e-4  # σ: no decay shows less, and the derivative by σ² needs some
 _NORMAL_NODES = np.linspace(-6, 6, 25)
 _SKEWED_NODES = np.linspace(-10, 10, 41)
 
@@ -31,11 +34,15 @@ class ShapeModel:
     nu: float
     b_scale: float
 
+    @property
+    def _z(self) -> Floats:
+        return _NORMAL_NODES if self.name == "log-normal" else _SKEWED_NODES
+
     def nodes(self, parameters: Floats) -> tuple[Floats, Floats]:
         """Amplitudes and their ln D, for quadrature."""
         intensity, centre, variance = np.moveaxis(parameters[..., None], -2, 0)
         width = np.sqrt(variance.clip(min=0))
-        z = _NORMAL_NODES if self.name == "log-normal" else _SKEWED_NODES
+        z = self._z
         return intensity * self._shares(z, width), centre - np.log(self.b_scale) + width * z
 
     def on_grid(self, parameters: Floats, diffusion: Floats) -> Floats:
@@ -46,17 +53,39 @@ class ShapeModel:
         return intensity * self._shares((grid - centre) / width, width)
 
     def _shares(self, z: Floats, width: Floats) -> Floats:
+        return _normalised(self._exponent(z, width))
+
+    def _exponent(self, z: Floats, width: Floats) -> Floats:
         if self.name == "log-normal":
-            exponent = -(z**2) / 2
-        else:
-            q = np.maximum(width, 1e-5) * (1 if self.name == "gamma" else -1 / self.nu)
-            exponent = (q * z - np.expm1((q * z).clip(max=30))) / q**2
-        density = np.exp(exponent.clip(min=-200))
-        return density / density.sum(axis=-1, keepdims=True)
+            return -(z**2) / 2
+        q = self._skew(width)
+        return (q * z - np.expm1((q * z).clip(max=30))) / q**2
+
+    def _skew(self, width: Floats) -> Floats:
+        return np.maximum(width, 1e-5) * (1 if self.name == "gamma" else -1 / self.nu)
 
     def decays(self, parameters: Floats, attenuation: Attenuation) -> Floats:
         weights, log_diffusion = self.nodes(parameters)
         return (weights[:, None] @ attenuation(np.exp(log_diffusion)))[:, 0]
+
+    def slopes(self, parameters: Floats, attenuation: Attenuation) -> Floats:
+        """The derivatives of `decays`, (n, 3, rows). The first is the decay of unit intensity."""
+        intensity, centre, variance = parameters.T[:, :, None]
+        width, z = np.sqrt(np.maximum(variance, _NARROWEST**2)), self._z
+        exponent = self._exponent(z, width)
+        shares = np.broadcast_to(_normalised(exponent), (len(width), len(z)))
+        curves, turns = attenuation.with_slope(np.exp(centre + width * z) / self.b_scale)
+        slopes = np.empty((len(width), 3, curves.shape[2]))
+        slopes[:, :1] = shares[:, None] @ curves
+        slopes[:, 1:] = np.stack([shares, shares * z], axis=1) @ turns
+        if self.name != "log-normal":  # whose shares alone do not change with the width
+            q = self._skew(width)
+            change = (-z * (z - q * exponent) - 2 * exponent) / width
+            change -= (shares * change).sum(axis=1, keepdims=True)
+            slopes[:, 2:] += (shares * change)[:, None] @ curves
+        slopes[:, 1] *= intensity
+        slopes[:, 2] *= intensity / (2 * width)
+        return slopes
 
     def statistics(self, parameters: Floats) -> tuple[Floats, Floats]:
         """Stacked, (n, statistics), and their derivatives (n, statistics, 3)."""
@@ -68,6 +97,11 @@ class ShapeModel:
         return of(parameters, every), finite_differences(of)(parameters, every).swapaxes(1, 2)
 
 
+def _normalised(exponent: Floats) -> Floats:
+    density = np.exp(np.maximum(exponent, -200))
+    return density / density.sum(axis=-1, keepdims=True)
+
+
 @dataclass(frozen=True)
 class ShapeFit:
     parameters: Floats  # (n, 3)
@@ -75,9 +109,12 @@ class ShapeFit:
     influence: Statistics[Floats]  # (n, rows): the change for a unit change of each weighted row
     cost: Floats  # (n,)
     noise: Floats  # (n,)
-    shape_error: Statistics[
-        Floats
-    ]  # (n,): from skewness and kurtosis that the data cannot rule out
+    _doubt: Callable[[], Floats]  # few callers ask for it
+
+    @cached_property
+    def shape_error(self) -> Statistics[Floats]:
+        """From skewness and kurtosis that the data cannot rule out."""
+        return named(self._doubt())
 
     @property
     def error(self) -> Statistics[Floats]:
@@ -97,16 +134,21 @@ def fit_shape(problem: Problem, model: ShapeModel, start: Floats | None = None) 
         centre = np.log(mono.diffusion * model.b_scale)
         start = np.hstack([mono.amplitude, centre, np.full_like(centre, 0.05)])
 
-    def residuals(values: Floats, which: Integers) -> Floats:
-        return problem.misfit(model.decays(values, problem.attenuation), which)
+    weights = np.broadcast_to(problem.weights, problem.decays.shape)
+    slopes = np.empty((len(problem), 3, weights.shape[1]))  # at the values that were last tried
 
-    optimum = minimise(residuals, start, shape_bounds(problem))
+    def residuals(values: Floats, which: Integers) -> Floats:
+        slopes[which] = model.slopes(values, problem.attenuation)
+        return problem.misfit(values[:, :1] * slopes[which, 0], which)
+
+    def jacobians(_: Floats, which: Integers) -> Floats:
+        return slopes[which] * weights[which, None]
+
+    optimum = minimise(residuals, start, shape_bounds(problem), jacobians)
     found, derivatives = model.statistics(optimum.values)
     influence, noise = derivatives @ optimum.influence, problem.scatter(optimum.cost, 3)
-    doubt = shape_error(problem, model, optimum, influence, noise)
-    return ShapeFit(
-        optimum.values, named(found), named(influence), optimum.cost, noise, named(doubt)
-    )
+    doubt = partial(shape_error, problem, model, optimum, influence, noise)
+    return ShapeFit(optimum.values, named(found), named(influence), optimum.cost, noise, doubt)
 
 
 def shape_error(

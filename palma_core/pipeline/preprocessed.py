@@ -1,6 +1,7 @@
 """The preprocessing step, and the parts of a result that follow from it alone."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -53,7 +54,11 @@ class Preprocessed:
         return with_nu(self.settings.inversion, exponent(self.source, self.settings))
 
     def regions(self) -> dict[str, Range]:
-        return self.settings.regions or find_regions(self.spectra)
+        return self.settings.regions or self._found
+
+    @cached_property
+    def _found(self) -> dict[str, Range]:
+        return find_regions(self.spectra)
 
     def sizing(self, regions: dict[str, Range]) -> Sizing:
         return Sizing.of(
@@ -67,8 +72,7 @@ class Preprocessed:
     def lines(self) -> Lines:
         if self.stored_lines:
             return self.stored_lines
-        found = find_regions(self.spectra)
-        return Lines(self.integrals(found)[0], list(found.values()))
+        return Lines(self.integrals(self._found)[0], list(self._found.values()))
 
     def columns(self) -> Decays:
         """The decays of the columns that hold signal. Those of a negative peak are turned over."""

@@ -22,7 +22,7 @@ def without_artefacts(spectra: Spectra, b: Floats) -> Spectra:
     inside = [within(spectra.ppm, [limits]) for limits in regions]
     sums = np.column_stack([spectra.values[:, part].sum(axis=1, dtype=float) for part in inside])
     sums *= np.sign([spectra.overview[part].sum() for part in inside])
-    problem = pose(b, sums)[0]
+    problem = replace(pose(b, sums)[0], gap=0.02)
     scatter = problem.noise * problem.scale
     thermal = [
         spectra.noise.of_sum(int(part.sum())) if spectra.noise else np.inf for part in inside

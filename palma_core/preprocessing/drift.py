@@ -225,7 +225,7 @@ def _unphysical(groups: list[Floats], b: Floats) -> list[float]:
     steady = [
         c - np.outer(error, c[0] / c[0].sum()) for c, error in zip(probed, errors.T, strict=True)
     ]
-    problem, *_ = pose(b, np.hstack(steady), grid)
+    problem = replace(pose(b, np.hstack(steady), grid)[0], gap=0.02)
     ends = np.cumsum([columns.shape[1] for columns in probed])[:-1]
     return [float(part.mean()) for part in np.split((problem.noise * problem.scale) ** 2, ends)]
 

@@ -39,7 +39,8 @@ def find_phase(
     }
     if not spans:
         return -float(np.degrees(np.angle(spectrum[np.abs(spectrum).argmax()]))), first_order or 0.0
-    groups = np.array([_measure(spectrum, span, noise) for span in sorted(spans)])
+    change = np.abs(np.gradient(spectrum)) + 1e-300
+    groups = np.array([_measure(spectrum, change, span, noise) for span in sorted(spans)])
     # Satellites, spinning sidebands and other small artefacts have phases of their own.
     groups[:, 2] = np.hypot(groups[:, 2], _BEST_ERROR * np.sqrt(groups[:, 3].max() / groups[:, 3]))
     position, phase, error, area = groups[np.argsort(groups[:, 2])[:_MOST_GROUPS]].T
@@ -93,13 +94,15 @@ def _least_absolute(design: Floats, target: Floats) -> tuple[Floats, float]:
     return fitted, float(miss.mean())
 
 
-def _measure(spectrum: Complexes, span: Span, noise: Noise) -> tuple[float, float, float, float]:
+def _measure(
+    spectrum: Complexes, change: Floats, span: Span, noise: Noise
+) -> tuple[float, float, float, float]:
     """A group's position (−½ to ½), its phase, the error of that, and its area."""
     size = len(spectrum)
     start, stop = max(span[0], int(EDGE * size)), min(span[1], int((1 - EDGE) * size))
     group = spectrum[start:stop]
     flank = max(len(group) // 8, 1)
-    left, right = group[:flank].mean(), group[-flank:].mean()
+    left, right = group[:flank].sum() / flank, group[-flank:].sum() / flank
     integral = group.sum() - len(group) * (left + right) / 2
     flank_noise = noise.of_sum(flank) / flank * np.sqrt(2)
     area = max(abs(integral), 1e-300)
@@ -113,7 +116,7 @@ def _measure(spectrum: Complexes, span: Span, noise: Noise) -> tuple[float, floa
     turn = _wrapped(np.angle(step) - np.angle(integral), np.pi)
     share = integral_error**2 / (integral_error**2 + step_error**2)
     error = integral_error * np.sqrt(1 - share)
-    power = np.abs(np.gradient(group)) + 1e-300
+    power = change[start:stop]
     centre = start + power @ np.arange(len(group)) / power.sum()
     return centre / size - 0.5, np.angle(integral) + share * turn, error, area
 

@@ -105,7 +105,8 @@ def preprocess_ordinary(experiment: Experiment, settings: PreprocessSettings) ->
 def _inverted(experiment: Experiment, sample: Integers, settings: PreprocessSettings) -> Integers:
     signal = experiment.signal
     rows = signal.load(sample)
-    spectra = Transform.of(signal, settings)(rows) if isinstance(signal, Fids) else rows  # type: ignore[arg-type]
+    unfilled = settings.model_copy(update={"zero_fill": 1})
+    spectra = Transform.of(signal, unfilled)(rows) if isinstance(signal, Fids) else rows  # type: ignore[arg-type]
     return sample[inverted_rows(spectra, experiment.b[sample])]
 
 

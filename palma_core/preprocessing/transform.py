@@ -50,7 +50,8 @@ class Transform:
         A point is the signal's share in it, so a sum over a line does not depend on zero filling.
         """
         size = len(self.ppm)
-        spectra = np.fft.fftshift(np.fft.fft(fids * self.window, size), axes=-1)
+        centring = 1 - 2 * (np.arange(len(self.window)) % 2)  # in place of an fftshift
+        spectra = np.fft.fft(fids * (self.window * centring), size)
         spectra *= self.ramp * (2 / size)
         return spectra
 
