@@ -29,11 +29,12 @@ def _prefect(host: str, port: str) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    from flows.service.busy_database import RetryWhenBusy
     from flows.service.origin_guard import OriginGuard
     from flows.service.servers import is_loopback
 
     uvicorn.run(
-        OriginGuard(create_app(final=True), is_loopback(host)),
+        OriginGuard(RetryWhenBusy(create_app(final=True)), is_loopback(host)),
         host=host,
         port=int(port),
         access_log=False,

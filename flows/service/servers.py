@@ -139,6 +139,9 @@ def prefect_server(store: "Store", host: str = LOOPBACK, port: int = 0) -> Child
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
         "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": url,
         "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
+        # One by one, the states of a job's tasks cost the server as much as the job itself.
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+        "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
     }
     if password := _prefect_password(home / "password"):
         environment["PREFECT_SERVER_API_AUTH_STRING"] = _sign_in(password)
