@@ -1,8 +1,10 @@
 """The watcher under load: a small job beside a slow one, and a backlog on one core and on two."""
 
 import os
+import tempfile
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -46,7 +48,7 @@ def beside_a_slow_job(scratch):
 
 def backlog(scratch, cores):
     """From the first result to the last, which leaves out the start of the servers."""
-    share, store = scratch / "backlog", Store(scratch / f"store{len(cores)}")
+    share, store = scratch / "backlog", Store(Path(tempfile.mkdtemp(dir=scratch)))
     for seed in range(BACKLOG * (not share.exists())):
         _small(share / str(seed), seed)
     with watching(share, store, cores=cores):
@@ -57,7 +59,8 @@ def backlog(scratch, cores):
 def run(scratch):
     scratch, cores = scratch.resolve(), sorted(os.sched_getaffinity(0))
     usual, beside = beside_a_slow_job(scratch)
-    two, one = backlog(scratch, cores[:2]), backlog(scratch, cores[:1])
+    turns = [[backlog(scratch, cores[:count]) for count in (2, 1)] for _ in range(2)]
+    two, one = np.min(turns, axis=0)
     rows = [
         [
             "A small experiment: alone, and beside a slow `smooth` job",
