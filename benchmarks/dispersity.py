@@ -41,21 +41,16 @@ def run(scratch):
         samples[f"bimodal, masses {ratio} apart, {dispersity(truth, GRID):.2f}"] = truth
     rows = []
     for name, truth in samples.items():
-        found, true = (
-            pc.characterize(B, noisy(B, truth, 1e-3, 200, GRID)),
-            round(dispersity(truth, GRID), 6),
-        )
-        covered = ((found["dispersity_low"] <= true) & (true <= found["dispersity_high"])).mean()
-        width = ((found["dispersity_high"] - found["dispersity_low"]) / 2 / true).median()
-        rows.append(
-            [
-                name,
-                f"{float(found['dispersity'].median()) / true - 1:+.1%}",
-                f"±{float(width):.1%}",
-                f"{float(covered):.0%}",
-            ]
-        )
-    table(["Sample and Đ", "Error of the median", "Interval", "Covers the truth"], rows)
+        true, cells = round(dispersity(truth, GRID), 6), []
+        for level in (1e-3, 1e-2):
+            found = pc.characterize(B, noisy(B, truth, level, 200, GRID))
+            value, low, high = (found[f"dispersity{end}"].values for end in ("", "_low", "_high"))
+            errors = value / true - 1
+            shares = np.median(np.abs(errors)), np.median(errors), np.median(high - low) / 2 / true
+            covered = np.mean((low <= true) & (true <= high))
+            cells.append([*map(format, shares, (".1%", "+.1%", ".1%")), f"{covered:.0%}"])
+        rows.append([name, *map(" / ".join, zip(*cells, strict=True))])
+    table(["Sample and Đ", "Error of one measurement", "Bias", "Interval, ±", "Covers"], rows)
 
     b, rows = np.geomspace(1e8, 1e12, 64), []
     for level, figure in ((1e-3, "8.6 %"), (1e-2, "22.7 %")):

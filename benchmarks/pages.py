@@ -68,6 +68,7 @@ def run(scratch):
         page.remove_listener("requestfinished", count_data)
         rows.append(["Sent to the browser for it", f"{sum(received) / 1e6:.2f} MB"])
         rows.append(["A zoom", zoom_time(page)])
+        opened(experiment, ".contourlevel")
         drags = [lambda high=high: drag_across(page, high, high - 0.6) for high in (2, 3, 4, 5, 6)]
         rows.append(["Selecting a range", answer_time(page, _NUMBERS, drags)])
         opened(f"{experiment}&section=Corrections&zoom=2_4", ".st-key-preview [data-ppm]")

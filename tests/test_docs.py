@@ -8,13 +8,14 @@ from pathlib import Path
 
 import pytest
 
+import palma_core
 from flows.cli.reference import reference
 from palma_core.config import Config, Model, load_config
 from palma_core.inversion.methods import METHODS
 from palma_core.results.flags import FlagCode
 from tests.helpers import REPOSITORY
 
-PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
+PAGES = [*sorted(REPOSITORY.glob("*.md")), *sorted((REPOSITORY / "docs").glob("*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -56,3 +57,8 @@ def test_every_setting_method_and_flag_is_in_the_manual():
 def test_the_reference_of_the_commands_is_their_help():
     page = (REPOSITORY / "docs/commands.md").read_text(encoding="utf-8")
     assert page == reference(), "run `make docs`"
+
+
+def test_the_citation_names_this_version():
+    citation = (REPOSITORY / "CITATION.cff").read_text(encoding="utf-8")
+    assert f"\nversion: {palma_core.__version__}\n" in citation

@@ -1,5 +1,6 @@
 """Does a command's jobs: one after another, or side by side in processes."""
 
+import gc
 import multiprocessing
 import signal
 import sys
@@ -39,6 +40,7 @@ def _side_by_side(jobs: Sequence[Job], dispatch: Dispatcher, workers: int) -> It
     forking = sys.platform == "linux" and threading.active_count() == 1
     if forking:  # once, for all of them
         import_module("palma_core.pipeline.experiment_result")
+        gc.freeze()  # else a collection would touch, and so copy, the pages that they share
     context = multiprocessing.get_context("fork" if forking else "spawn")
     pool = ProcessPoolExecutor(workers, context, _prepare_worker)
     try:

@@ -12,6 +12,7 @@ from palma_core.errors import InputError
 from palma_core.fitting.kernel import Attenuation, visible_range
 from palma_core.fitting.posing import pose
 from palma_core.fitting.problem import Problem
+from palma_core.fitting.sharpness import PeakSurvey, survey_peaks
 from palma_core.inversion.auto import Sketch, sketch
 from palma_core.inversion.invert import invert_posed
 from palma_core.inversion.methods import checked_options
@@ -66,10 +67,13 @@ class Decays:
         misfit = problem.misfit(fit[:, order] / problem.scale[:, None], np.arange(len(problem)))
         return np.asarray((misfit**2).sum(axis=1) / problem.rows / problem.thermal**2)
 
-    def sketched(self, position: Floats, instrument: Instrument) -> Sketch:
+    def sketched(
+        self, position: Floats, instrument: Instrument, survey: PeakSurvey | None
+    ) -> Sketch:
         """The sharp parts, as `auto` draws them."""
         problem, order, _ = self._pose()
-        return sketch(problem, position, instrument).rescaled(problem.scale, np.argsort(order))
+        survey = survey or survey_peaks(problem, position, instrument)
+        return sketch(problem, survey, instrument).rescaled(problem.scale, np.argsort(order))
 
     def left_by(self, drawn: Sketch) -> Self:
         """The decays that `drawn` has not finished, less their sharp parts."""

@@ -11,8 +11,7 @@ from palma_core.analysis.solvents import kelvin_of, small_molecules_above, solve
 from palma_core.analysis.witnesses import Witnesses, find_witnesses
 from palma_core.arrays import Floats, Integers
 from palma_core.fitting.exponentials import fit_exponentials
-from palma_core.fitting.peaks import find_peaks
-from palma_core.fitting.sharpness import group_species, largest, sharpness
+from palma_core.fitting.sharpness import PeakSurvey, group_species, largest, sharpness, survey_peaks
 from palma_core.fitting.splines import cubic_b_spline
 from palma_core.fitting.statistics import coverage_factor
 from palma_core.preprocessing.spectra import Spectra
@@ -43,16 +42,16 @@ def examine_instrument(
     description: Description,
     given: Probe | None,
     time: Floats | None,
-) -> Instrument:
-    """A `given` probe is kept, and only learns how far pure lines scatter.
-    A series, which has a `time`, shows the probe but not its rows'
+) -> tuple[Instrument, PeakSurvey | None]:
+    """With the survey of the peaks, if it came to one. A `given` probe is kept, and only learns
+    how far pure lines scatter. A series, which has a `time`, shows the probe but not its rows'
     errors: those cannot be told from the change of the sample."""
     found = Instrument(probe=given or Probe(), small_above=small_molecules_above(description))
     if not len(columns):
-        return found
+        return found, None
     witnesses = find_witnesses(spectra, columns, changing=time is not None)
     if not len(witnesses.decays):
-        return found
+        return found, None
 
     def seen(instrument: Instrument) -> Witnesses:
         return replace(witnesses, decays=as_seen(witnesses.decays, instrument, spectra.rows + 1))
@@ -68,13 +67,12 @@ def examine_instrument(
     if solvent := _solvent_check(seen(found), description):
         found = found.but(solvent=solvent)
     if time is not None:
-        return found
-    peaks = find_peaks(
-        as_seen(columns, found, spectra.rows + 1).posed(), spectra.ppm[spectra.columns]
-    )
-    species, _ = group_species(sharpness(peaks.problem, found), peaks.problem.scale)
+        return found, None
+    problem = as_seen(columns, found, spectra.rows + 1).posed()
+    survey = survey_peaks(problem, spectra.ppm[spectra.columns], found)
+    species, _ = group_species(survey.sharpness, survey.peaks.problem.scale)
     found = found.but(species=largest(species))
-    return found.but(line_scatter=_line_scatter(seen(found).decays, found))
+    return found.but(line_scatter=_line_scatter(seen(found).decays, found)), survey
 
 
 def _with_rows(found: Instrument, lines: Decays, row_numbers: Integers) -> Instrument:

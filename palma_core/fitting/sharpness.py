@@ -6,6 +6,7 @@ import numpy as np
 
 from palma_core.arrays import Floats, Integers, Mask
 from palma_core.fitting.exponentials import fit_exponentials
+from palma_core.fitting.peaks import Peaks, find_peaks
 from palma_core.fitting.problem import Problem
 from palma_core.fitting.shapes import ShapeModel, fit_shape
 from palma_core.fitting.statistics import coverage_factor
@@ -45,6 +46,18 @@ def sharpness(problem: Problem, instrument: Instrument) -> Sharpness:
     variance = fit.statistics.variance
     wide = (variance > _SIGNIFICANT * reach) | (variance > 6 * slack) & (gain > 25)
     return Sharpness(np.log(single.diffusion[:, 0]), single.relative_error[:, 0], variance, ~wide)
+
+
+@dataclass(frozen=True)
+class PeakSurvey:
+    peaks: Peaks
+    sharpness: Sharpness
+
+
+@np.errstate(all="ignore")
+def survey_peaks(problem: Problem, position: Floats | None, instrument: Instrument) -> PeakSurvey:
+    peaks = find_peaks(problem, position)
+    return PeakSurvey(peaks, sharpness(peaks.problem, instrument))
 
 
 def group_species(lines: Sharpness, area: Floats) -> tuple[tuple[SharpSpecies, ...], Integers]:

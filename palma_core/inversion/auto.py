@@ -14,9 +14,16 @@ from palma_core.arrays import Floats, Integers, Mask
 from palma_core.fitting.decomposition import Decomposition, decompose
 from palma_core.fitting.exponentials import gaussian_lines
 from palma_core.fitting.mixtures import BROAD, FREE, MOST_SHARP, PLACES
-from palma_core.fitting.peaks import Peaks, find_peaks
+from palma_core.fitting.peaks import Peaks
 from palma_core.fitting.problem import Problem
-from palma_core.fitting.sharpness import DETERMINED, Sharpness, group_species, largest, sharpness
+from palma_core.fitting.sharpness import (
+    DETERMINED,
+    PeakSurvey,
+    Sharpness,
+    group_species,
+    largest,
+    survey_peaks,
+)
 from palma_core.inversion import palma
 from palma_core.inversion.solution import Solution
 from palma_core.results.instrument import Instrument, ProbeSource
@@ -67,7 +74,7 @@ class Sketch:
 
 def solve(problem: Problem, options: palma.PalmaOptions) -> Solution:
     """Columns are not known to be neighbours here, so each is a peak of its own."""
-    found = sketch(problem, None, Instrument())
+    found = sketch(problem, survey_peaks(problem, None, Instrument()), Instrument())
     which, converged = found.unfinished, np.ones(len(problem), dtype=bool)
     rest, fit = found.lines[which], found.fit.copy()
     if options.eta is not None:
@@ -83,9 +90,9 @@ def solve(problem: Problem, options: palma.PalmaOptions) -> Solution:
 
 
 @np.errstate(all="ignore")
-def sketch(problem: Problem, position: Floats | None, instrument: Instrument) -> Sketch:
-    peaks = find_peaks(problem, position)
-    parts = _parts_of(peaks, instrument)
+def sketch(problem: Problem, survey: PeakSurvey, instrument: Instrument) -> Sketch:
+    peaks = survey.peaks
+    parts = _parts_of(peaks, survey.sharpness, instrument)
     slots = np.column_stack([parts.width > 0, parts.broad.any(axis=1)])
     curves = np.concatenate([problem.attenuation(parts.diffusion), parts.broad[:, None]], axis=1)
     amounts = _amounts(problem, (curves * slots[:, :, None]), peaks.owner)
@@ -115,9 +122,8 @@ class _Parts:
     broad: Floats  # (peaks, rows) the decay of a broad part under the sharp ones, or zeros
 
 
-def _parts_of(peaks: Peaks, instrument: Instrument) -> _Parts:
+def _parts_of(peaks: Peaks, own: Sharpness, instrument: Instrument) -> _Parts:
     problem = peaks.problem
-    own = sharpness(problem, instrument)
     # A neighbour's wing bends a small molecule's line a little, and leaves its D alone.
     small = own.log_diffusion > np.log(
         instrument.small_above * np.where(peaks.width < _NARROW, _SLOWER, 1)

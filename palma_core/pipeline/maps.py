@@ -72,7 +72,7 @@ def _sketch_and_finish(
 
 
 def sketch_lines(data: Preprocessed, columns: Decays) -> Sketch:
-    return columns.sketched(data.spectra.ppm[data.spectra.columns], data.instrument)
+    return columns.sketched(data.spectra.ppm[data.spectra.columns], data.instrument, data.survey)
 
 
 def in_chunks(decays: Decays, settings: InversionSettings) -> Sequence[Decays]:

@@ -14,6 +14,7 @@ from palma_core.analysis.molar_mass import Sizing, exponent
 from palma_core.analysis.validity import calibration_flags
 from palma_core.arrays import Floats
 from palma_core.fitting.kernel import Attenuation
+from palma_core.fitting.sharpness import PeakSurvey
 from palma_core.inversion.methods import with_nu
 from palma_core.pipeline.reading import Input
 from palma_core.preprocessing.artefacts import without_artefacts
@@ -48,6 +49,7 @@ class Preprocessed:
     member: Floats | None = None  # (rows,) which experiment of a series each row is from
     instrument: Instrument = field(default_factory=Instrument)
     stored_lines: Lines | None = None  # of a series, whose spectra need then not be loaded whole
+    survey: PeakSurvey | None = None  # made with `instrument`, and needed again for the map
 
     @property
     def inversion(self) -> InversionSettings:
@@ -199,10 +201,10 @@ def examine_input(given: Input, data: Preprocessed) -> Preprocessed:
     part = data if data.time is None else data.frame(0, min(rows, _EXAMINED_ROWS))
     time = None if data.time is None else data.time[: len(part.spectra.rows)]
     probe = _given_probe(given.settings, given.experiment.nonuniformity)
-    found = examine_instrument(
+    found, survey = examine_instrument(
         part.spectra, part.columns(), given.experiment.description, probe, time
     )
-    return replace(data, instrument=found)
+    return replace(data, instrument=found, survey=survey)
 
 
 def _given_probe(settings: Settings, series: tuple[float, ...]) -> Probe | None:
