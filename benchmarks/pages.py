@@ -14,15 +14,17 @@ _NUMBERS = "document.querySelector('table.numbers').innerText"
 _PREVIEWED = "String(document.querySelector('.st-key-preview [data-ppm]')._fullData.at(-1).y)"
 
 
-def answer_time(page, sign, actions):
-    """The median time from the end of each action until the expression `sign` changes."""
+def answer_time(page, sign, actions, from_start=False):
+    """The median time from the end of each action until `sign` has changed and is painted."""
     delays = []
     for action in actions:
         at_rest(page)
         before = page.evaluate(sign)
-        action()
         began = time.perf_counter()
+        action()
+        began = began if from_start else time.perf_counter()
         page.wait_for_function(f"before => {sign} !== before", arg=before, polling=10)
+        page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
         delays.append(time.perf_counter() - began)
         page.wait_for_timeout(1000)
     return f"{np.median(delays):.2f} s"
@@ -31,7 +33,7 @@ def answer_time(page, sign, actions):
 def zoom_time(page):
     page.mouse.move(*on_map(page, 2.5))
     turns = [lambda turn=turn: page.mouse.wheel(0, turn) for turn in (-400, -400, -400, 400, 400)]
-    return answer_time(page, "document.querySelector('[data-ppm]').dataset.ppm", turns)
+    return answer_time(page, "document.querySelector('[data-ppm]').dataset.ppm", turns, True)
 
 
 def run(scratch):

@@ -133,8 +133,10 @@ class Shapes:
         slope = np.expm1(np.minimum(q * w, 30)) / -q
         plain = np.exp(np.maximum((w + slope) / q, -100))
         plain /= plain.sum(axis=-1, keepdims=True)
-        spline = values[..., _EACH * _PEAKS :] @ self.ripples
-        factor = np.exp(area.clip(max=10)) * np.exp(np.minimum(spline, 20))[owner]
+        factor = np.exp(area.clip(max=10)).repeat(len(self.grid), axis=-1)
+        rippled = np.flatnonzero(self.spread[owner, -1])
+        spline = values[owner[rippled], :, _EACH * _PEAKS :] @ self.ripples[owner[rippled]]
+        factor[rippled] *= np.exp(np.minimum(spline, 20))
         total = np.add.reduceat(plain * factor, np.flatnonzero(slot == 0))
         return _Peaks(
             owner,
