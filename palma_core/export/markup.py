@@ -16,7 +16,8 @@ def one_line(text: str, longest: int = 100) -> str:
 
 
 def plain_markdown(text: str) -> str:
-    return re.sub(r"[!-/:-@\[-`{-~]", lambda found: f"&#{ord(found[0])};", one_line(text, 2000))
+    """With backslashes: Prefect's pages show character references as they are typed."""
+    return re.sub(r"[!-/:-@\[-`{-~]", r"\\\g<0>", one_line(text, 2000))
 
 
 def markdown_table(rows: Sequence[Mapping[str, str]]) -> str:

@@ -54,6 +54,7 @@ def test_the_flow_gives_the_same_store_and_a_summary(mixture, palma, tmp_path, c
         artifact for artifact in client.read_artifacts() if artifact.flow_run_id == run.id
     )
     assert "data:image/png" in summary.data
+    assert r"| 5\.50 ppm |" in summary.data
 
 
 def test_the_runs_of_a_dead_watcher_are_marked_crashed(tmp_path, api_url, client):
