@@ -42,7 +42,8 @@ def resolved(peaks, species):
 
 def result_of(name, ranges=(), **layer):
     regions = {str(n): limits for n, limits in enumerate(ranges)}
-    return experiment_result(*preprocessed(SHARED / name, regions=regions, **layer), DirectRunner())
+    prepared = preprocessed(SHARED / name, regions=regions, **layer)
+    return experiment_result(*prepared, DirectRunner()).as_dataset()
 
 
 def span(values):

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 import palma_core
-from flows.cli import export, instrument, process, results, serve, simulate
+from flows.cli import calibrate, export, instrument, process, results, serve, simulate
 from flows.cli.console import spell_out_symbols
 from flows.cli.output import complain
 from flows.tuning import tune_process
@@ -59,8 +59,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "up": serve.up,
     "dashboard": serve.dashboard,
     "inspect": instrument.inspect,
-    "calibrate": instrument.calibrate,
-    "calibrations": instrument.calibrations,
+    "calibrate": calibrate.calibrate,
+    "calibrations": calibrate.calibrations,
     "schedule": instrument.schedule,
     "simulate": simulate.simulate,
     "demo": simulate.demo,

@@ -1,33 +1,28 @@
 """`preprocess`: settles each step on a sample of the rows, then applies it block by block."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from palma_core.arrays import Complexes, Floats, Integers, Mask
+from palma_core.arrays import Integers
 from palma_core.errors import InputError
-from palma_core.preprocessing.baseline import Baseline, interior, signal_free, straying
+from palma_core.preprocessing.baseline import interior
 from palma_core.preprocessing.correction import Correction, referenced, row_weights
-from palma_core.preprocessing.lines import FoundLine, covered, find_lines, innermost
-from palma_core.preprocessing.noise import measure_noise
+from palma_core.preprocessing.flatten import allowed_columns, flatten
 from palma_core.preprocessing.signs import inverted_rows
-from palma_core.preprocessing.spectra import USUAL_MHZ, Spectra, within
+from palma_core.preprocessing.spectra import USUAL_MHZ, Spectra
 from palma_core.preprocessing.tails import analytic, plan_for_real
 from palma_core.preprocessing.transform import Transform
 from palma_core.preprocessing.whole_spectrum import is_whole_spectrum
 from palma_core.readers.experiment import Experiment, Fids, Traces
-from palma_core.results.attributes import Noise, Steps
+from palma_core.results.attributes import Noise
 from palma_core.results.flags import Flag, FlagCode
 from palma_core.settings import PreprocessSettings
 
 _SAMPLE_ROWS = 40
 _FAINTEST = 0.002  # of the tallest line, for one that is there for a while only
-_UNEVEN_NOISE = 1.35
-# Of the dispersion at the same point. Further out in a line's wing, the slightest wobble of the
-# phase outweighs the absorption.
-_WING = 0.12
 
 
 def preprocess(
@@ -82,7 +77,9 @@ def preprocess_series(
     envelope, tracks = survey_lines(spectra.values, b, ppm, level, hz_per_point)
     least = max(settings.threshold * level, _FAINTEST * np.abs(envelope).max())
     brief = (
-        standing_out(envelope, least, hz_per_point) & interior(len(ppm)) & _allowed(ppm, settings)
+        standing_out(envelope, least, hz_per_point)
+        & interior(len(ppm))
+        & allowed_columns(ppm, settings)
     )
     moved = None if drift is None else float(np.ptp(drift))
     tracks = tracks if settings.align else ()
@@ -131,7 +128,7 @@ def _preprocess(
     signal = experiment.signal
     if isinstance(signal, Fids):
         correction, done = Correction.plan(experiment, signal, sample, settings, changing)
-        spectra = _flatten(
+        spectra = flatten(
             experiment, correction, correction.ppm, rows, sample, done, settings, regions
         )
         steps = correction.steps.model_copy(update=dict(spectra.steps.items()))
@@ -142,7 +139,7 @@ def _preprocess(
     if is_whole_spectrum(signal, experiment.b):
         tails = None if changing or not settings.align else plan_for_real(sampled, ppm)
         load = signal.load if tails is None else lambda rows: tails(analytic(signal.load(rows)))
-        spectra = _flatten(experiment, load, ppm, rows, sample, load(sample), settings, regions)
+        spectra = flatten(experiment, load, ppm, rows, sample, load(sample), settings, regions)
         return replace(spectra, steps=spectra.steps.but(tails_phased=tails is not None))
     overview = row_weights(sampled) @ sampled
     return Spectra(
@@ -151,7 +148,7 @@ def _preprocess(
         rows=rows,
         noise=Noise(settings.noise) if settings.noise else None,
         overview=overview,
-        columns=(overview != 0) & _allowed(ppm, settings),
+        columns=(overview != 0) & allowed_columns(ppm, settings),
         excluded=settings.exclude,
         names=signal.names,
     )
@@ -181,87 +178,3 @@ def _sample(experiment: Experiment, rows: Integers) -> Integers:
         rows = rows[: 2 ** int(np.log2(len(rows)))]
     rows = rows[np.argsort(experiment.b[rows], kind="stable")]
     return rows[np.unique(np.linspace(0, len(rows) - 1, _SAMPLE_ROWS).round().astype(int))]
-
-
-def _flatten(
-    experiment: Experiment,
-    load: Callable[[Integers], Complexes | Floats],
-    ppm: Floats,
-    rows: Integers,
-    sample: Integers,
-    sampled: Complexes | Floats,
-    settings: PreprocessSettings,
-    regions: Iterable[tuple[float, float]],
-) -> Spectra:
-    """Remove the baseline of phased rows, and find their noise and their signal. `sampled` is what
-    `load` gives for `sample`."""
-    noise = measure_noise(sampled.real)
-    noise = replace(noise, level=settings.noise or noise.level)
-    weights = row_weights(sampled)
-    mean = weights @ sampled
-    mean_noise = replace(noise, level=noise.level * float(np.linalg.norm(weights)))
-    lines = innermost(find_lines(mean.astype(complex)))
-
-    if settings.baseline_ranges:
-        empty = within(ppm, settings.baseline_ranges)
-        if not empty.any():
-            raise InputError(
-                experiment.source,
-                f"baseline_ranges lie outside the spectrum, {ppm[0]:.2f} to {ppm[-1]:.2f} ppm. "
-                "Give ranges inside it that hold no signal.",
-            )
-    else:
-        taken = covered(lines, 4, len(ppm)) | within(ppm, [*regions, *settings.exclude])
-        empty = signal_free(mean.real, mean_noise, taken)
-    baseline = Baseline.on(empty & settings.baseline, settings.baseline_degree)
-
-    values = np.empty((len(rows), len(ppm)), dtype=np.float32)
-    if len(sample) == len(rows):
-        values[np.searchsorted(rows, sample)] = baseline.remove(sampled.real)
-    else:
-        for block in experiment.blocks(np.arange(len(rows))):
-            values[block] = baseline.remove(load(rows[block]).real)
-
-    overview, first = baseline.remove(np.stack([mean.real, sampled[0].real]))
-    visible = np.zeros(len(ppm), dtype=bool)
-    for spectrum, level in ((overview, mean_noise.level), (first, noise.level)):
-        roughness = 1.48 * np.median(np.abs(spectrum[empty] - np.median(spectrum[empty])))
-        visible |= np.abs(spectrum) > settings.threshold * max(level, roughness)
-    dispersion = np.abs(mean.imag - np.median(mean.imag))
-    visible &= (np.abs(overview) > _WING * dispersion) | _tops(lines, overview)
-    # A dip beside a line is that line's distortion; a negative peak is deep against its neighbours.
-    visible &= (overview > 0) | (-overview > dispersion) | _tops(lines, overview)
-    return Spectra(
-        ppm=ppm,
-        values=values,
-        rows=rows,
-        noise=replace(noise, baseline=straying(first, empty, noise)),
-        overview=overview,
-        columns=visible & interior(len(ppm)) & _allowed(ppm, settings),
-        excluded=settings.exclude,
-        row_noise=_row_noise(values, empty, np.searchsorted(rows, sample)),
-        steps=Steps(baseline_degree=baseline.basis.shape[1] - 1 if settings.baseline else None),
-    )
-
-
-def _row_noise(values: Floats, empty: Mask, sample: Integers) -> Floats | None:
-    """Each row's noise against that of the sampled rows, if scans or gain make it differ."""
-    points = np.flatnonzero(empty[:-1] & empty[1:])
-    points = points[:: len(points) // 4096 + 1]
-    if len(points) < 200:
-        return None
-    level = np.median(np.abs(values[:, points + 1] - values[:, points]), axis=1).astype(float)
-    if level.min() <= 0 or np.quantile(level, 0.95) < _UNEVEN_NOISE * np.quantile(level, 0.05):
-        return None
-    return level / np.median(level[sample])
-
-
-def _tops(lines: list[FoundLine], spectrum: Floats) -> Mask:
-    """The points near those lines that are peaks in `spectrum`."""
-    standing = [line for line in lines if abs(spectrum[line.centre]) > line.height]
-    return covered(standing, 1, len(spectrum))
-
-
-def _allowed(ppm: Floats, settings: PreprocessSettings) -> Mask:
-    confined = within(ppm, settings.columns) if settings.columns else np.True_
-    return confined & ~within(ppm, settings.exclude)
