@@ -102,6 +102,7 @@ def test_a_nudge_of_the_phase_shows_before_it_is_saved(site, page, mixture):
     record = site.done("run", mixture)
     page.goto(f"{site.url}/experiment?id={record['id']}&section=Corrections&zoom=5.3_5.7")
     field = page.get_by_label("Zero-order phase (°)")
+    expect(field).not_to_have_value("0.0")  # as it has in its first frame
     nudged = float(field.input_value()) + 20
     enter(field, nudged)
     expect(page.get_by_text("With your changes")).to_be_visible()
