@@ -14,6 +14,7 @@ from palma_core.kinetics.species import Species, fit_as_one_line, is_sharp, typi
 from palma_core.results.instrument import Instrument
 
 _OTHER_SHAPE, _KNOWN, _UNKNOWN = 4.0, 5.0, 12.0
+_RULED_OUT = 1.96**2 / 2  # a shape that is so much less likely lies outside a 95 % interval
 _BY_CHANCE = 1e-3
 _VERY_WIDE = 0.4  # a variance of ln D that is as likely two things as one polymer
 _APART = 1.0  # in ln D, of an unknown sharp part from the broad one
@@ -26,6 +27,7 @@ class Composition:
     fit: JointFit
     sharp: bool  # whether the fit's first part has no width either
     species: list[Species]  # behind the first sharp parts
+    rivals: tuple[JointFit, ...] = ()  # of the same parts, in shapes that the rows allow as well
 
     @property
     def shown(self) -> list[int]:
@@ -92,9 +94,12 @@ class _Search:
         fit = found.fit
         names = (name for name in self.names if name != fit.model.name)
         tried = [found, *(self.refit(fit, fit.parameters, found.species, name) for name in names)]
-        return max(
+        best = max(
             tried, key=lambda c: c.fit.likelihood - _OTHER_SHAPE * (c.fit.model.name != SHAPES[0])
         )
+        least = max(one.fit.likelihood for one in tried) - _RULED_OUT
+        rivals = (one.fit for one in tried if one is not best and one.fit.likelihood > least)
+        return replace(best, rivals=tuple(rivals))
 
     def with_one_more(self, found: Composition, others: list[Species]) -> Composition | None:
         """Only species for which the residuals give a hint are fitted."""
@@ -122,7 +127,8 @@ class _Search:
         if len(kept) == len(found.species):
             return found
         columns = [0, 1, 2, *(3 + 2 * n + side for n in kept for side in (0, 1))]
-        return self.refit(fit, fit.parameters[:, columns], [found.species[n] for n in kept])
+        fewer = self.refit(fit, fit.parameters[:, columns], [found.species[n] for n in kept])
+        return self.with_best_shape(fewer)
 
     def with_unknown(self, found: Composition) -> Composition | None:
         """A sharp part without a clear line: a small molecule's, or the faster of two sharp ones.

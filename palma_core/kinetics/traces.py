@@ -107,6 +107,10 @@ def follow_region(
                 found,
                 misfit,
             )
+        elif broad:
+            for rival in found.rivals:
+                other = joint_course(rival, plan.time, broad, sharp).estimate
+                course = replace(course, estimate=course.estimate.each(Estimate.spanning, other))
         if viscosity:
             course, smooth = viscosity.removed_from(course), viscosity.removed_from(smooth)
         course = replace(course, estimate=course.estimate.moved(partial(_doubted, plan=plan)))
@@ -131,8 +135,9 @@ def _doubted(place: Estimate[Floats], plan: Plan) -> Estimate[Floats]:
     if not plan.doubt:
         return place
     shift, spread = plan.doubt.at(plan.time)
-    corrected = place.map(lambda x: x - shift).widened(2 * np.linalg.norm(spread, axis=1))
-    return place.including(corrected.low).including(corrected.high)
+    return place.spanning(
+        place.map(lambda x: x - shift).widened(2 * np.linalg.norm(spread, axis=1))
+    )
 
 
 def _in_frames(joint: Course, framed: Course, found: Composition, misfit: bool) -> Course:

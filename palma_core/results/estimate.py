@@ -79,6 +79,10 @@ class Estimate(Generic[T]):
 
         return Estimate(self.value, np.fmin(self.low, values), np.fmax(self.high, values))
 
+    def spanning(self: Estimate[Floats], other: Estimate[Floats]) -> Estimate[Floats]:
+        """With an interval that holds the `other`'s too."""
+        return self.including(other.low).including(other.high)
+
     def take(self: Estimate[Floats], chosen: Any) -> Estimate[Floats]:
         return Estimate(*(part[chosen] for part in self.parts))
 

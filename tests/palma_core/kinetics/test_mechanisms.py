@@ -40,6 +40,15 @@ def test_a_mechanism_gives_its_constants(tmp_path, name, joint, k_within):
     assert not flags & {"drift", "poor_rate_law", "no_attenuation"}
 
 
+def test_joint_bands_hold_the_shapes_that_were_not_chosen(tmp_path):
+    """In this draw a log-normal fits as well as the true Schulz-Zimm distribution."""
+    folder, truth = written(tmp_path, "unzipping", seed=3)
+    findings = traced(folder, settings_of(truth) | {"kinetics": {"joint": True}})
+    assert findings.regions[0].components[0].shape == "log-normal"
+    errors = measured("unzipping", findings, truth)
+    assert min(errors["Mn covered"] + errors["dispersity covered"]) > 0.85
+
+
 def test_a_steady_instrument_earns_no_flag(tmp_path, palma):
     assert not codes(palma.done("kinetics", written(tmp_path, "steady")[0]))
 
