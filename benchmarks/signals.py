@@ -96,7 +96,8 @@ SHAPES = {
     "bimodal, 2 apart": peak(3e-11, 0.25) + peak(6e-11, 0.2),
 }
 _U = np.log(GRID / 4e-11)
-# In none of the families of `smooth`. Its band was set on the first three, and on none of the rest.
+# In none of the families of `smooth`. Its band was set on the first three, and its hypothesis for
+# steep edges on the last three.
 FOREIGN_SHAPES = {
     "logistic": np.cosh(_U / 0.5) ** -2,
     "triangular": (1 - np.abs(_U)).clip(min=0),

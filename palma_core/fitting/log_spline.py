@@ -35,6 +35,7 @@ class Hypothesis(NamedTuple):
     log_prior: float = 0.0
     family: Literal["gamma", "schulz-zimm"] | None = None  # which ties q to σ
     tails: float = 0.0  # prior spread of ln δ
+    steep: float = 0.0  # prior mean of ln δ
 
 
 # The priors were set on simulated shapes, the PALMA paper's B and C2 among them.
@@ -46,6 +47,8 @@ HYPOTHESES = (
     Hypothesis(1, skew=0.3, tails=0.35, log_prior=-1),
     Hypothesis(1, skew=1.5, tails=0.5, ripple=0.25, log_prior=-1.5),
     Hypothesis(1, skew=1.5, ripple=0.7, log_prior=-0.5),
+    # Without it, a flat top with steep edges is best explained as several peaks.
+    Hypothesis(1, skew=0.7, tails=0.8, steep=2.0, log_prior=-2),
     Hypothesis(2, log_prior=-1),
     Hypothesis(2, skew=0.7, ripple=0.3, log_prior=-2),
     Hypothesis(3, log_prior=-3.5),
@@ -128,8 +131,8 @@ class Shapes:
         q = q + self.tie[owner, None, None] * width
         q = np.where(np.abs(q) < 1e-4, 1e-4, q)
         warped = np.flatnonzero(self.spread[owner, slot + (_EACH - 1) * _PEAKS])
-        w, delta = z.copy(), np.exp(tails[warped].clip(-2, 2))
-        w[warped] = np.sinh(delta * np.arcsinh(z[warped])) / delta
+        w, delta = z.copy(), np.exp(tails[warped].clip(-2, 3.5))
+        w[warped] = np.sinh((delta * np.arcsinh(z[warped])).clip(-15, 15)) / delta
         slope = np.expm1(np.minimum(q * w, 30)) / -q
         plain = np.exp(np.maximum((w + slope) / q, -100))
         plain /= plain.sum(axis=-1, keepdims=True)
@@ -176,6 +179,9 @@ def priors(grid: Floats, rough: Floats, spikes: Floats, nu: float) -> tuple[Shap
         area, middle, size = clusters(grid, rough if hypothesis.broad else spikes, count)
         guess = np.zeros_like(mean[own])
         guess[:, :3] = np.stack([np.log(area), middle, np.log(size.clip(min=0.05))], axis=1)
+        for values in (mean[own], guess):  # short tails need a larger σ for the same width
+            values[:, 2] += 0.6 * hypothesis.steep
+            values[:, 4] = hypothesis.steep
         start[own] = ((guess - mean[own]) / spread[own].clip(min=1e-9)) * (spread[own] > 0)
 
     def flat(of_peaks: Floats, of_spline: Floats) -> Floats:

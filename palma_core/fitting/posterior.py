@@ -40,6 +40,7 @@ class Posterior:
     parameters: Floats  # (decays,) how many the data determine
     batch: Projection
     noise: Floats  # (decays,)
+    rough: Floats  # (decays, grid) the entropic estimate, which assumes no shape
 
     @cached_property
     def estimate(self) -> Floats:
@@ -60,6 +61,8 @@ class Posterior:
         """The standard deviation, (decays, grid), of detail that no hypothesis describes.
 
         A Gaussian process on the estimate, of which there remains what the decay cannot show.
+        To that comes its distance from the entropic estimate, which fits the decay too: where no
+        hypothesis is right, the best of them may draw peaks that are not there.
         """
         x = self.estimate
         _, centre, width = (part[:, 0, None] for part in clusters(self.grid, x, 1))
@@ -71,7 +74,8 @@ class Posterior:
         settled = (strength**2 / (1 + strength**2))[..., None] * (
             directions.swapaxes(1, 2) @ basis
         ) ** 2
-        return np.sqrt(((basis**2).sum(axis=1) - settled.sum(axis=1)).clip(min=0))
+        unsettled = ((basis**2).sum(axis=1) - settled.sum(axis=1)).clip(min=0)
+        return np.sqrt(unsettled + (x - self.rough) ** 2)
 
     def quantiles(self, values: Floats, levels: tuple[float, ...]) -> Floats:
         """Of `values`, (decays, draws, ...), over the draws."""
@@ -152,6 +156,7 @@ def _posterior(
         row_dot(determined, weight),
         batch,
         noise,
+        rough,
     )
 
 

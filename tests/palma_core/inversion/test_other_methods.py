@@ -96,6 +96,18 @@ def test_smooths_band_holds_shapes_that_it_does_not_know(shape):
     assert (found["distribution_high"] - found["distribution_low"]).max() < 0.6 * truth.max()
 
 
+def test_smooth_does_not_split_a_round_top_into_peaks():
+    truth = FOREIGN_SHAPES["half ellipse"]
+    found = pc.invert(PAPER_B, noisy(PAPER_B, truth, 1e-5, 4), "smooth", GRID)
+    assert np.abs(found["distribution"].values.T - truth)[:, truth > 0.7].max() < 0.15
+
+
+def test_smooths_band_disowns_the_peaks_that_it_draws_on_a_box():
+    truth = FOREIGN_SHAPES["box"]
+    found = pc.invert(PAPER_B, noisy(PAPER_B, truth, 1e-5, 4), "smooth", GRID)
+    assert band_covers(found, truth) > 0.7
+
+
 def test_smooth_gains_by_the_true_nu():
     truth = schulz_zimm(2, nu=0.35)
     decays = noisy(PAPER_B, truth, 1e-4, 8)
