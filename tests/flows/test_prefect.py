@@ -118,11 +118,12 @@ def test_each_deployment_runs_on_a_process_worker(mixture, palma, tmp_path, clie
     assert len(record_of(palma.store, series).versions) == 3
 
 
-def test_dask_gives_the_same_result_though_a_worker_is_killed(mixture, palma, tmp_path, client):
+@pytest.fixture
+def dask(tmp_path):
+    """A client of the shipped cluster, which `c.toml` names, and the cluster's processes."""
     distributed = pytest.importorskip("distributed")
     port = claim_port("127.0.0.1", 0, "")
     (tmp_path / "c.toml").write_text(f"[service]\ndask_address = 'tcp://127.0.0.1:{port}'")
-    arguments = "run", mixture, "--method", "tailored"
     cluster = subprocess.Popen(
         [DEPLOYMENTS / "dask-cluster.sh", str(port)],
         env=environment(),
@@ -131,28 +132,36 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed(mixture, palma, tm
     )
     try:
         eventually(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0)
-        with distributed.Client(f"tcp://127.0.0.1:{port}", set_as_default=False) as dask:
-            dask.wait_for_workers(2, timeout=90)
-            pids, ours = dask.run(os.getpid), psutil.Process(cluster.pid).children(recursive=True)
-            assert {
-                c.laddr.ip
-                for process in ours
-                for c in process.net_connections()
-                if c.status == "LISTEN"
-            } == {"127.0.0.1"}
-            with palma_process(
-                *arguments, "--store", palma.store, "--config", tmp_path / "c.toml"
-            ) as run:
-                busy = eventually(
-                    lambda: next(
-                        (address for address, tasks in dask.processing().items() if tasks), None
-                    )
-                )
-                next(process for process in ours if process.pid == pids[busy]).kill()
-                assert run.wait(200) == 0
+        with distributed.Client(f"tcp://127.0.0.1:{port}", set_as_default=False) as connected:
+            connected.wait_for_workers(2, timeout=90)
+            yield connected, psutil.Process(cluster.pid).children(recursive=True)
     finally:
         cluster.terminate()
         cluster.wait(60)
+
+
+def test_dask_gives_the_same_result_though_a_worker_is_killed(
+    mixture, palma, tmp_path, client, dask
+):
+    (cluster, ours), arguments = dask, ("run", mixture, "--method", "tailored")
+    pids = cluster.run(os.getpid)
+    assert {
+        c.laddr.ip for process in ours for c in process.net_connections() if c.status == "LISTEN"
+    } == {"127.0.0.1"}
+    with palma_process(*arguments, "--store", palma.store, "--config", tmp_path / "c.toml") as run:
+        busy = eventually(
+            lambda: next((worker for worker, tasks in cluster.processing().items() if tasks), None)
+        )
+        next(process for process in ours if process.pid == pids[busy]).kill()
+        assert run.wait(200) == 0
     assert_same_result(
         palma.done("list"), Palma(tmp_path / "local").done(*arguments, "--no-prefect")
     )
+
+
+def test_a_deployed_flow_works_on_the_dask_cluster(mixture, palma, tmp_path, client, dask):
+    from flows.deployed import process_experiment
+
+    process_experiment(str(mixture), str(palma.store), str(tmp_path / "c.toml"))
+    assert record_of(palma.store, mixture).status == "done"
+    assert sum(dask[0].run(lambda dask_worker: dask_worker.state.executed_count).values())
