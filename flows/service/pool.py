@@ -27,6 +27,8 @@ from palma_core.store.record import Record
 log = logging.getLogger("palma")
 _GRACE = 15.0  # s beyond the time limit, in which Prefect's own timeout should have acted
 _TRIES = 2  # of a job whose process dies
+# A process grows a little with each job, and would in the end cost a small one its memory limit.
+_JOBS_IN_A_LIFE = 100
 _GIGABYTE = 2**30
 
 
@@ -48,6 +50,7 @@ class _Worker:
         theirs.close()
         self.ticket: Ticket | None = None
         self.began = 0.0
+        self.jobs = 0
 
     @property
     def gigabytes(self) -> float:
@@ -108,12 +111,12 @@ class Pool:
             worker.process.kill()
 
     def _staff(self, size: int) -> None:
+        for worker in [worker for worker in self._workers if not worker.ticket]:
+            if len(self._workers) > size or worker.jobs >= _JOBS_IN_A_LIFE:
+                self._workers.remove(worker)
+                self._dismiss(worker)
         while len(self._workers) < size:
             self._workers.append(_Worker(self._context))
-        idle = [worker for worker in self._workers if not worker.ticket]
-        for worker in idle[: len(self._workers) - size]:
-            self._workers.remove(worker)
-            self._dismiss(worker)
 
     @staticmethod
     def _dismiss(worker: _Worker) -> None:
@@ -142,7 +145,7 @@ class Pool:
             self._after_crash(worker)
             return
         assert ticket
-        worker.ticket = None
+        worker.ticket, worker.jobs = None, worker.jobs + 1
         if isinstance(answer, Record):
             ticket.outcome.set_result(answer)
         else:
