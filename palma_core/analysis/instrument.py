@@ -6,7 +6,7 @@ import numpy as np
 
 from palma_core.analysis.decays import Decays
 from palma_core.analysis.probe import find_probe
-from palma_core.analysis.row_errors import estimate_row_errors
+from palma_core.analysis.row_errors import estimate_row_errors, weigh_gradients
 from palma_core.analysis.solvents import kelvin_of, small_molecules_above, solvent_of
 from palma_core.analysis.witnesses import Witnesses, find_witnesses
 from palma_core.arrays import Floats, Integers
@@ -27,10 +27,15 @@ def as_seen(decays: Decays, instrument: Instrument, row_numbers: Integers) -> De
     """With the probe's kernel and the rows' weights."""
     probe = instrument.probe
     parts = tuple(zip(probe.factors, probe.shares, strict=True))
+    weights = np.array(instrument.row_weights) if instrument.row_weights else None
+    if instrument.gradient_weights:
+        weights = np.ones(len(row_numbers))
+        for b, weight in instrument.gradient_weights:
+            weights[decays.attenuation.b == b] = weight
     return replace(
         decays,
         attenuation=replace(decays.attenuation, parts=parts),
-        weights=np.array(instrument.row_weights) if instrument.row_weights else None,
+        weights=weights,
         stray=np.isin(row_numbers, instrument.stray_rows) if instrument.stray_rows else None,
     )
 
@@ -44,8 +49,8 @@ def examine_instrument(
     time: Floats | None,
 ) -> tuple[Instrument, PeakSurvey | None]:
     """With the survey of the peaks, if it came to one. A `given` probe is kept, and only learns
-    how far pure lines scatter. A series, which has a `time`, shows the probe but not its rows'
-    errors: those cannot be told from the change of the sample."""
+    how far pure lines scatter. A series, which has a `time`, shows only those errors of rows that
+    come back with their gradient: others cannot be told from the change of the sample."""
     found = Instrument(probe=given or Probe(), small_above=small_molecules_above(description))
     if not len(columns):
         return found, None
@@ -57,9 +62,14 @@ def examine_instrument(
         return replace(witnesses, decays=as_seen(witnesses.decays, instrument, spectra.rows + 1))
 
     # Each needs the other: the probe's curvature passes for errors of rows, and those bend it.
-    for _ in range(2 if time is None else 1):
+    for turn in range(2):
         if time is None:
             found = _with_rows(found, seen(found).decays, spectra.rows + 1)
+        else:
+            before = found
+            found = found.but(gradient_weights=weigh_gradients(seen(found).decays, time))
+            if turn and found == before:
+                break
         probe = find_probe(seen(found), found.small_above, _trend(time, len(spectra.rows)))
         found = found.but(probe=given.but(slack=probe.slack) if given else probe)
         if not found.probe.factors:

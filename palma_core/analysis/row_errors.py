@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
+from palma_core.analysis.decays import Decays
 from palma_core.arrays import Floats, Mask
 from palma_core.fitting.problem import Problem
 from palma_core.fitting.shapes import ShapeModel, fit_shape
@@ -13,10 +14,12 @@ _FEWEST_ROWS = 8
 _MOST_LINES = 16
 _STRONG = 0.02  # noise, as a fraction of a line's first point
 _SUSPECT = 2  # rows of weakest gradient, which have to earn their trust
+_WEAK = 0.012  # of the largest b. A schedule for a series may have many such gradients.
 _FINEST = 1e-4  # of a line's first point: smaller errors change no result
 _BY_CHANCE = 2e-4  # that a good row is discounted
 _FADING = 1.5  # times the error of an ordinary row
 _ROUNDS = 5
+_FEWEST_REPEATS, _HIGHEST_DEGREE = 3, 4
 
 
 @dataclass(frozen=True)
@@ -27,21 +30,53 @@ class RowErrors:
     size: Floats  # as a fraction of a line's first point
 
 
-def estimate_row_errors(lines: Problem) -> RowErrors | None:
+def estimate_row_errors(problem: Problem) -> RowErrors | None:
     """None if all rows are alike. Each row is judged by how well the others predict it."""
-    rows = lines.decays.shape[1]
-    order = np.argsort(lines.thermal)[:_MOST_LINES]
-    strong = order[lines.thermal[order] < max(_STRONG, 2 * lines.thermal.min(initial=1))]
-    if rows < _FEWEST_ROWS or not len(strong):
+    if (lines := _strong_lines(problem)) is None:
         return None
-    lines = lines.take(strong)
-    weights = np.where(np.arange(rows) < _SUSPECT, 0.05, 1.0)
+    weights = _doubting(_SUSPECT, lines)
     for _ in range(_ROUNDS):
         size, typical, discounted = _judge(lines, weights)
         before, weights = weights, np.where(discounted, typical / size, 1.0)
         if np.allclose(weights, before, rtol=0.2):
             break
     return RowErrors(weights, size / np.median(lines.weights, axis=0)) if discounted.any() else None
+
+
+def weigh_gradients(lines: Decays, time: Floats) -> tuple[tuple[float, float], ...]:
+    """Of a series: b and the weight of each gradient that is off whenever it comes.
+
+    All rows of a gradient are averaged to one, along a polynomial in time, so that it does not
+    matter at which moments of a reaction they fell.
+    """
+    b, first, slot, repeats = np.unique(lines.attenuation.b, True, True, True)
+    if repeats.min() < _FEWEST_REPEATS or not np.ptp(time) > 0:
+        return ()
+    degree = min(int(repeats.min()) // _FEWEST_REPEATS, _HIGHEST_DEGREE)
+    powers = np.vander((time - time.mean()) / np.ptp(time), degree + 1)
+    shares = np.zeros((len(b), len(time)))
+    for index, share in enumerate(shares):
+        share[slot == index] = powers.mean(axis=0) @ np.linalg.pinv(powers[slot == index])
+    noise = None if lines.noise is None else np.sqrt(shares**2 @ lines.noise**2)
+    averaged = Decays(lines.attenuation.take(first), lines.grid, shares @ lines.values, noise)
+    if (strong := _strong_lines(averaged.posed())) is None:
+        return ()
+    # Judged once, by the other gradients alone: several weak ones would vouch for each other.
+    weak = max(min(int((b < _WEAK * b[-1]).sum()), len(b) // 4), _SUSPECT)
+    size, typical, worse = _judge(strong, _doubting(weak, strong))
+    worse[:weak] |= worse[:weak].any() & (size[:weak] > _FADING * typical)
+    return tuple(map(tuple, np.column_stack([b, typical / size])[worse].tolist()))
+
+
+def _strong_lines(lines: Problem) -> Problem | None:
+    """None if they cannot tell."""
+    order = np.argsort(lines.thermal)[:_MOST_LINES]
+    strong = order[lines.thermal[order] < max(_STRONG, 2 * lines.thermal.min(initial=1))]
+    return lines.take(strong) if len(strong) and lines.decays.shape[1] >= _FEWEST_ROWS else None
+
+
+def _doubting(first: int, lines: Problem) -> Floats:
+    return np.where(np.arange(lines.decays.shape[1]) < first, 0.05, 1.0)
 
 
 def _judge(lines: Problem, weights: Floats) -> tuple[Floats, float, Mask]:

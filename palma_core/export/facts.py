@@ -135,6 +135,8 @@ def _instrument_facts(instrument: Instrument) -> dict[str, str]:
     weights, errors = instrument.row_weights, instrument.row_errors
     if off := [error for error, weight in zip(errors, weights, strict=True) if weight < 1]:
         lines["Discounted rows"] = f"{len(off)}, with errors of up to {max(off):.1%}"
+    if instrument.gradient_weights:
+        lines["Discounted gradients"] = str(len(instrument.gradient_weights))
     if instrument.line_scatter:
         lines["Scatter of D"] = f"± {instrument.line_scatter:.1%} between one molecule's lines"
     if check := instrument.solvent:

@@ -111,7 +111,8 @@ def _methods(result: xr.Dataset, made: Provenance, nu: float) -> tuple[str, list
         sentences.append(
             f"The gradient along the sample was {probe_phrase(made.instrument.probe)}."
         )
-        sentences += ["Rows were weighted by their errors."] * bool(made.instrument.row_weights)
+        if made.instrument.row_weights or made.instrument.gradient_weights:
+            sentences.append("Rows were weighted by their errors.")
     sentences.append(
         f"Decays were inverted by {method.title} [1]{f' ({options})' * bool(options)}, on "
         f"{len(grid)} logarithmic "

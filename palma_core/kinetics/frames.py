@@ -102,7 +102,7 @@ def frame_decays(decay: Decays, frames: Frames) -> tuple[Decays, sparse.coo_arra
     row = np.concatenate(
         [np.arange(*limits) for limits in zip(frames.start, frames.stop, strict=True)]
     )
-    b, slot = np.unique(decay.attenuation.b[row], return_inverse=True)
+    b, first, slot = np.unique(decay.attenuation.b[row], return_index=True, return_inverse=True)
     # Unknown noise still weights the averages. A stated noise is only ever a lower limit.
     level = (
         decay.noise[row, 0]
@@ -116,6 +116,8 @@ def frame_decays(decay: Decays, frames: Frames) -> tuple[Decays, sparse.coo_arra
     np.add.at(total, (slot, frame), share * decay.values[row, 0])
     with np.errstate(divide="ignore"):
         averaged = Decays(replace(decay.attenuation, b=b), decay.grid, total, precision**-0.5)
+    if decay.weights is not None:  # in a series they go with the gradient
+        averaged = replace(averaged, weights=decay.weights[row[first]])
     return averaged, sparse.coo_array((share, (frame, row)), (len(frames), len(decay.values))), slot
 
 

@@ -42,6 +42,7 @@ class Rows:
         """Of a very long series, rows of equal b that are close in time are averaged."""
         noise = np.ones(len(time)) if decay.noise is None else decay.noise[:, 0]
         values, trust, b = decay.values[:, 0], (noise.min() / noise) ** 2, decay.attenuation.b
+        trust = trust if decay.weights is None else trust * decay.weights**2
         scale = float(np.quantile(np.abs(values), 0.995)) or 1.0
         if len(time) > _MOST_ROWS:
             period = np.arange(len(time)) * _TIME_BINS // len(time)

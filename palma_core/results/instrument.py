@@ -49,6 +49,8 @@ class Instrument(ResultModel):
     probe: Probe = Probe()
     row_weights: tuple[float, ...] = ()  # along `row`; none if all are 1
     row_errors: tuple[float, ...] = ()  # as fractions of a line's first point
+    # A series has these instead: b and the weight of each gradient that is discounted.
+    gradient_weights: tuple[tuple[float, float], ...] = ()
     stray_rows: tuple[int, ...] = ()  # counted from 1; so far off that even D leaves them out
     line_scatter: float = 0.0  # half the 95 % interval of ln D among one molecule's lines
     small_above: float = 2.5e-10  # m²/s: a narrow line that is faster is a small molecule's

@@ -14,6 +14,7 @@ ODD = '<img src=x onerror="document.title=1"> **bold** [a](b) :smile: =SUM(A1)'
 
 
 def press(page, name):
+    at_rest(page)  # a download button that is about to be replaced has no file any more
     page.get_by_role("button", name=name, exact=True).click()
 
 

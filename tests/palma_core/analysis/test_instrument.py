@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from benchmarks.instrument import DISPERSITY, polymer_in
 from benchmarks.measure import covers
@@ -87,6 +88,22 @@ def test_a_series_is_calibrated_too(tmp_path, palma, mode):
     folder = write_sample(tmp_path / "series", [shrinking, *SMALL], gradients=gradients, **UNEVEN)
     (region,) = palma.done("kinetics", folder, REGION, *mode)["regions"]
     assert np.median(region["dispersity"]) == pytest.approx(1.2, rel=0.05)
+
+
+@pytest.mark.parametrize("mode", [["--frame", 32], ["--joint"]])
+def test_the_bad_gradients_of_a_series_are_no_component(tmp_path, palma, mode):
+    shrinking = replace(POLYMER, last=State(np.log10(3e-10), SIGMA), rate=3e-4)
+    random = np.random.default_rng(0)
+    gradients = np.concatenate([random.permutation(np.linspace(2, 48, 32)) for _ in range(8)])
+    folder = write_sample(
+        tmp_path / "series", [shrinking, *SMALL], gradients=gradients, leak=0.08, **UNEVEN
+    )
+    record = palma.done("kinetics", folder, REGION, *mode)
+    (part,) = record["regions"][0]["components"]
+    assert np.median(part["dispersity"]) == pytest.approx(1.2, rel=0.05)
+    result = xr.open_zarr(record["result"], chunks=None)
+    b, weights = np.transpose(result.attrs["instrument"]["gradient_weights"])
+    assert (b[0], len(b) < 6, weights[0] < 0.1) == (result["b"].min(), True, True)
 
 
 def test_bad_first_rows_are_discounted(tmp_path, palma):
