@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import chdtri
 
 from palma_core.analysis.decays import Decays
@@ -44,28 +45,37 @@ def estimate_row_errors(problem: Problem) -> RowErrors | None:
 
 
 def weigh_gradients(lines: Decays, time: Floats) -> tuple[tuple[float, float], ...]:
-    """Of a series: b and the weight of each gradient that is off whenever it comes.
-
-    All rows of a gradient are averaged to one, along a polynomial in time, so that it does not
-    matter at which moments of a reaction they fell.
-    """
-    b, first, slot, repeats = np.unique(lines.attenuation.b, True, True, True)
+    """Of a series: b and the weight of each gradient that is off whenever it comes."""
+    b, repeats = np.unique(lines.attenuation.b, return_counts=True)
     if repeats.min() < _FEWEST_REPEATS or not np.ptp(time) > 0:
         return ()
-    degree = min(int(repeats.min()) // _FEWEST_REPEATS, _HIGHEST_DEGREE)
-    powers = np.vander((time - time.mean()) / np.ptp(time), degree + 1)
-    shares = np.zeros((len(b), len(time)))
-    for index, share in enumerate(shares):
-        share[slot == index] = powers.mean(axis=0) @ np.linalg.pinv(powers[slot == index])
-    noise = None if lines.noise is None else np.sqrt(shares**2 @ lines.noise**2)
-    averaged = Decays(lines.attenuation.take(first), lines.grid, shares @ lines.values, noise)
-    if (strong := _strong_lines(averaged.posed())) is None:
+    if (strong := _strong_lines(_averaged_over_time(lines, time).posed())) is None:
         return ()
     # Judged once, by the other gradients alone: several weak ones would vouch for each other.
     weak = max(min(int((b < _WEAK * b[-1]).sum()), len(b) // 4), _SUSPECT)
     size, typical, worse = _judge(strong, _doubting(weak, strong))
     worse[:weak] |= worse[:weak].any() & (size[:weak] > _FADING * typical)
     return tuple(map(tuple, np.column_stack([b, typical / size])[worse].tolist()))
+
+
+def _averaged_over_time(lines: Decays, time: Floats) -> Decays:
+    """One row for each gradient. The average is that of a polynomial, so that it hardly matters at
+    which moments the rows fell. What a fast reaction does beyond that counts as noise."""
+    _, first, slot, repeats = np.unique(lines.attenuation.b, True, True, True)
+    degree = min(int(repeats.min()) // _FEWEST_REPEATS, _HIGHEST_DEGREE)
+    powers = np.vander((time - time.mean()) / np.ptp(time), degree + 1)
+    values, scatter = np.empty((2, len(first), len(lines)))
+    gain = np.empty((len(first), 1))
+    for index in range(len(first)):
+        own, rows = powers[slot == index], lines.values[slot == index]
+        fitting = np.linalg.pinv(own)
+        shares = powers.mean(axis=0) @ fitting
+        values[index], gain[index] = shares @ rows, shares @ shares
+        scatter[index] = ((rows - own @ (fitting @ rows)) ** 2).sum(0) / (len(own) - degree - 1)
+    nearby = sliding_window_view(np.pad(scatter, ((2, 2), (0, 0)), "reflect"), 5, axis=0)
+    least = np.median(scatter, axis=0) + (1e-9 * np.abs(values).max()) ** 2
+    variance = np.fmax(np.median(nearby, axis=2), least)
+    return Decays(lines.attenuation.take(first), lines.grid, values, np.sqrt(gain * variance))
 
 
 def _strong_lines(lines: Problem) -> Problem | None:
