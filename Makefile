@@ -3,6 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# The tests start hundreds of processes, each of which would compile the product again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint benchmark docs install
 
 install: $(VENV)/installed
@@ -16,7 +19,7 @@ demo: install
 	$(BIN)/palma demo
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
 
 lint: install
 	$(BIN)/ruff check .
