@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 # The tests start hundreds of processes, each of which would compile the product again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint benchmark docs install
+.PHONY: demo test test-slow lint benchmark docs install
 
 install: $(VENV)/installed
 
@@ -19,7 +19,10 @@ demo: install
 	$(BIN)/palma demo
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 3 --dist loadgroup
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m 'not slow'
+
+test-slow: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup -m slow
 
 lint: install
 	$(BIN)/ruff check .

@@ -75,6 +75,7 @@ def test_the_runs_of_a_dead_watcher_are_marked_crashed(tmp_path, api_url, client
     assert not list((store.root / "staging").iterdir())
 
 
+@pytest.mark.slow
 def test_each_deployment_runs_on_a_process_worker(mixture, palma, tmp_path, client):
     (tmp_path / "c.toml").write_text("[service]\nsettle = 0")
     series = write_scenario(tmp_path / "series", smaller(degradation(3), points=512))
@@ -140,6 +141,7 @@ def dask(tmp_path):
         cluster.wait(60)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_result_though_a_worker_is_killed(
     mixture, palma, tmp_path, client, dask
 ):
@@ -159,6 +161,7 @@ def test_dask_gives_the_same_result_though_a_worker_is_killed(
     )
 
 
+@pytest.mark.slow
 def test_a_deployed_flow_works_on_the_dask_cluster(mixture, palma, tmp_path, client, dask):
     from flows.deployed import process_experiment
 

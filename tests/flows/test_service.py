@@ -39,6 +39,7 @@ def status(url, password=None, **headers):
     return answer(url, "/api/flow_runs/count", "POST", **headers).status
 
 
+@pytest.mark.slow
 def test_the_systemd_units_command_serves_restarts_and_stops(mixture, tmp_path):
     unit = configparser.ConfigParser()
     unit.read(REPOSITORY / "deployments/palma.service")
@@ -140,6 +141,7 @@ def postgresql():
             run("pg_ctl", "-D", "data", "-m", "immediate", "stop")
 
 
+@pytest.mark.slow
 def test_watch_starts_its_own_server_on_postgresql_and_takes_it_along(
     postgresql, mixture, tmp_path
 ):
@@ -163,6 +165,7 @@ def test_watch_starts_its_own_server_on_postgresql_and_takes_it_along(
 
 
 @pytest.mark.xdist_group("prefect")
+@pytest.mark.slow
 def test_a_short_soak(tmp_path, api_url):
     outcome = soak(tmp_path, experiments=10, kills=2, api_url=api_url)
     assert not outcome.problems
