@@ -5,7 +5,10 @@ const asset = (name) => new URL(`asset/${name}`, location.href).href;
 const plotly = () => (window.palmaPlotly ??= new Promise((resolve, reject) => {
   const script = document.createElement("script");
   script.onload = () => resolve(window.Plotly);
-  script.onerror = () => reject(delete window.palmaPlotly);
+  script.onerror = () => {
+    delete window.palmaPlotly;
+    reject(new Error("Plotly could not be loaded from the dashboard's server."));
+  };
   script.src = asset("plotly.js");
   document.head.append(script);
 }));

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from benchmarks.browser import at_rest, drag_across, enter, on_map
+from benchmarks.browser import drag_across, enter, on_map
 from flows.service.presence import Condition, announce, present
 from palma_core.simulation.bruker import write_bruker
 from palma_core.simulation.scenarios import degradation
@@ -161,7 +161,7 @@ def test_a_password_an_empty_store_and_read_only(page, tmp_path, mixture, monkey
         Palma(tmp_path / "store").done("run", mixture)
         page.get_by_role("link", name="mixture").click()  # the overview has refreshed itself
         expect(page.get_by_text("Provenance")).to_be_visible()
-        at_rest(page)
+        on_map(page, 5)
         expect(page.get_by_text(re.compile("Corrections|Delete"))).to_have_count(0)
         expect(page.get_by_role("link", name="Submit")).to_have_count(0)
         config.write_text("[service]\nread_only = tru")
@@ -170,6 +170,7 @@ def test_a_password_an_empty_store_and_read_only(page, tmp_path, mixture, monkey
         expect(page.get_by_text("last good config")).to_be_visible()
         expect(page.get_by_text("Provenance")).to_be_visible()
         expect(page.get_by_role("link", name="Submit")).to_have_count(0)
+        on_map(page, 5)  # the server must stay until the page has loaded its plots
 
 
 def test_work_goes_on_when_its_page_is_left_and_shares_show_their_state(site, page, mixture):
