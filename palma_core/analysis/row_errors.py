@@ -16,6 +16,8 @@ _MOST_LINES = 16
 _STRONG = 0.02  # noise, as a fraction of a line's first point
 _SUSPECT = 2  # rows of weakest gradient, which have to earn their trust
 _WEAK = 0.012  # of the largest b. A schedule for a series may have many such gradients.
+# Of a line's first point. In more noise, a monomer under a polymer passes for bad first rows.
+_QUIET = 0.004
 _FINEST = 1e-4  # of a line's first point: smaller errors change no result
 _BY_CHANCE = 2e-4  # that a good row is discounted
 _FADING = 1.5  # times the error of an ordinary row
@@ -54,6 +56,8 @@ def weigh_gradients(lines: Decays, time: Floats) -> tuple[tuple[float, float], .
     # Judged once, by the other gradients alone: several weak ones would vouch for each other.
     weak = max(min(int((b < _WEAK * b[-1]).sum()), len(b) // 4), _SUSPECT)
     size, typical, worse = _judge(strong, _doubting(weak, strong))
+    if typical > _QUIET:
+        return ()
     worse[:weak] |= worse[:weak].any() & (size[:weak] > _FADING * typical)
     return tuple(map(tuple, np.column_stack([b, typical / size])[worse].tolist()))
 

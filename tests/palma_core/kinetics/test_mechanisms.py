@@ -49,6 +49,11 @@ def test_joint_bands_hold_the_shapes_that_were_not_chosen(tmp_path):
     assert min(errors["Mn covered"] + errors["dispersity covered"]) > 0.85
 
 
+def test_a_monomer_in_the_noise_is_not_taken_for_bad_gradients(tmp_path):
+    folder, truth = written(tmp_path, "benchtop", seed=4)
+    assert not examined(folder, settings_of(truth)).instrument.gradient_weights
+
+
 def test_a_steady_instrument_earns_no_flag(tmp_path, palma):
     assert not codes(palma.done("kinetics", written(tmp_path, "steady")[0]))
 
